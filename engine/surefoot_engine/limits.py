@@ -1,0 +1,49 @@
+"""Every limit and default of the engine, and the checks that enforce them."""
+
+from numbers import Real
+
+from surefoot_engine.errors import InvalidArgumentError
+
+DEFAULT_STEP_S = 1.0
+MIN_STEP_S = 0.001
+MAX_STEP_S = 3600.0
+
+MAX_NODES = 20_000_000
+MAX_EDGES = 50_000_000
+MAX_EDGE_STEPS = 1_000_000
+"""The longest time that one edge may take, in steps."""
+MAX_TAPS = 1_000_000_000
+"""The most (time, probability) pairs in all of a network's distributions together."""
+
+MAX_BUDGET_S = 7 * 86_400.0
+MAX_BUDGET_STEPS = 4_000_000
+MAX_POLICY_BYTES = 4 << 30
+MIN_FACTOR = 0.05
+MAX_FACTOR = 20.0
+MAX_FACTORS = 32
+
+DEFAULT_MAX_LABELS = 200_000
+MAX_LABELS = 5_000_000
+DEFAULT_CACHE_BYTES = 512 << 20
+
+QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.8, 0.9, 0.95, 0.99)
+"""The levels at which a route reports its travel time."""
+
+
+def check_range(value: float, least: float, most: float, field: str, unit: str = "") -> float:
+    """`value` as a float, if it is a number from `least` to `most`. NaN is not."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not least <= value <= most:
+        shown = value if isinstance(value, Real) else repr(value)
+        raise InvalidArgumentError(
+            f"must be a number from {least:.10g} to {most:.10g}{unit}, not {shown}", field
+        )
+    return float(value)
+
+
+def check_budget(value_s: float, field: str = "budget_s") -> float:
+    return check_range(value_s, 0.0, MAX_BUDGET_S, field, " s")
+
+
+def check_probability(value: float, field: str = "probability") -> float:
+    """A wanted probability: above 0, which any budget reaches, and at most 1."""
+    return check_range(value, 1e-4, 1.0, field)

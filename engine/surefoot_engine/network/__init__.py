@@ -1,0 +1,1 @@
+"""A road network: its topology, its travel times, and places on it."""

@@ -1,0 +1,86 @@
+"""Which roads there are, where they lead and what they look like."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from surefoot_engine.arrays import F64, I32, I64
+from surefoot_engine.errors import NotFoundError
+from surefoot_engine.network.graph import Graph, build_graph
+
+
+class Shapes(NamedTuple):
+    """The points of edge `e` between its two nodes are `first[e]` to `first[e + 1]`."""
+
+    first: I64
+    points: F64
+    """One (lat, lon) a row."""
+    osm_ids: I64
+    """The OpenStreetMap node at each point, or 0."""
+
+
+def _no_turns() -> I32:
+    return np.empty((0, 2), np.int32)
+
+
+def _no_nodes() -> I32:
+    return np.empty(0, np.int32)
+
+
+@dataclass(frozen=True, eq=False)
+class Topology:
+    """Nodes and edges are numbered densely from 0, and edges keep the order of their source.
+
+    Edge `e` leads from node `tail[e]` to node `head[e]`. Users' node ids stop here: `node` turns
+    one into a number, and `node_ids` turns it back.
+    """
+
+    node_ids: Sequence[str]
+    tail: I32
+    head: I32
+    coordinates: F64 | None = None
+    """One (lat, lon) a node, NaN where it is not known."""
+    shapes: Shapes | None = None
+    names: Sequence[str] | None = None
+    """One street name an edge, empty where it has none."""
+    banned_turns: I32 = field(default_factory=_no_turns)
+    """Rows (a, b): edge `b` may not follow edge `a`."""
+    no_through: I32 = field(default_factory=_no_nodes)
+    """Nodes at which a trip may start or end, but which it may not pass."""
+
+    @property
+    def node_count(self) -> int:
+        return len(self.node_ids)
+
+    @property
+    def edge_count(self) -> int:
+        return len(self.tail)
+
+    @cached_property
+    def node_numbers(self) -> dict[str, int]:
+        return dict(zip(self.node_ids, range(self.node_count), strict=True))
+
+    def node(self, node_id: str, field: str) -> int:
+        """The number of a node. `field` names the argument for the error if there is none."""
+        number = self.node_numbers.get(node_id)
+        if number is None:
+            raise NotFoundError(f"the network has no node {node_id[:80]!r}", field)
+        return number
+
+    @cached_property
+    def graph(self) -> Graph:
+        return build_graph(
+            self.node_count, self.tail, self.head, self.banned_turns, self.no_through
+        )
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Equal for two topologies only if they allow the same trips."""
+        digest = hashlib.sha256(repr([len(array) for array in self.graph]).encode())
+        for array in self.graph:
+            digest.update(array.data)
+        return digest.hexdigest()
