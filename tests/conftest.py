@@ -1,5 +1,6 @@
 import os
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -19,3 +20,19 @@ def data():
 def cases():
     """Networks small enough to check on paper."""
     return ROOT / "tests" / "cases"
+
+
+@pytest.fixture
+def cli(capsys, monkeypatch):
+    """Runs `surefoot WORDS...` in this process, and gives its `.status`, `.out` and `.err`."""
+    from surefoot_cli.main import main
+
+    monkeypatch.delenv("SUREFOOT_DEBUG", raising=False)
+
+    def run(*words):
+        status = main([str(word) for word in words])
+        out, err = capsys.readouterr()
+        assert "SUREFOOT_DEBUG" not in err, err
+        return SimpleNamespace(status=status, out=out, err=err)
+
+    return run

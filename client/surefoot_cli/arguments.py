@@ -1,0 +1,56 @@
+"""Types and options that several commands share."""
+
+import argparse
+import re
+from decimal import Decimal
+
+_NUMBER = r"(\d+\.?\d*|\.\d+)"
+_DURATION = re.compile(
+    rf"(?:{_NUMBER}\s*d)?\s*(?:{_NUMBER}\s*h)?\s*(?:{_NUMBER}\s*m(?:in)?)?\s*(?:{_NUMBER}\s*s)?"
+)
+_UNITS_S = (86_400, 3600, 60, 1)
+
+
+def duration(text: str) -> float:
+    """Seconds, from "900", "15m" or "1h30m". Whoever takes the value checks its upper limit."""
+    typed = text.strip().lower()
+    if re.fullmatch(rf"{_NUMBER}(e[+-]?\d+)?", typed):
+        return float(typed)
+    if typed and (match := _DURATION.fullmatch(typed)):
+        # In floats, 4.1 minutes come to just under 246 s, which is a whole step less.
+        parts = zip(match.groups("0"), _UNITS_S, strict=True)
+        return float(sum(Decimal(count) * unit_s for count, unit_s in parts))
+    raise argparse.ArgumentTypeError(
+        f"must be a duration of 0 or more, such as 900, 15m or 1h30m, not {text[:40]!r}"
+    )
+
+
+def probability(text: str) -> float:
+    """A probability above 0, from "0.95" or "95%"."""
+    match = re.fullmatch(rf"{_NUMBER}\s*(%?)", text.strip())
+    value = float(Decimal(match[1]) / (100 if match[2] else 1)) if match else 0.0
+    if not 0 < value <= 1:
+        raise argparse.ArgumentTypeError(
+            f"must be above 0 and at most 1, such as 0.95 or 95%, not {text[:40]!r}"
+        )
+    return value
+
+
+def positive_int(text: str) -> int:
+    if not re.fullmatch(r"\d{1,18}", text.strip()) or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"must be a whole number above 0, not {text[:40]!r}")
+    return int(text)
+
+
+def add_json(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print JSON, for programs")
+
+
+def add_step(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--step",
+        dest="step_s",
+        type=duration,
+        metavar="SECONDS",
+        help="the time step (default: an imported network's own, or 1)",
+    )

@@ -1,0 +1,14 @@
+"""One module a command. Each has `add_arguments(parser)` and `run(args)`.
+
+Only the chosen command's module is imported, and its docstring is its description in `--help`. It
+imports what is heavy (numba, scipy, gRPC, Ray) inside `run`. To fail, it raises an engine error, a
+client error or a `CommandError`.
+"""
+
+COMMANDS: dict[str, str] = {
+    # Networks
+    # Questions
+    # The service
+    # Observations
+}
+"""Each command's name, and its line in `surefoot --help`."""

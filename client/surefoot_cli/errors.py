@@ -1,0 +1,45 @@
+"""From an exception to the one line and the exit status that the user gets."""
+
+import sys
+from collections.abc import Mapping
+
+from surefoot_engine.errors import SurefootError
+
+FAILED = 1
+BAD_USAGE = 2
+INTERRUPTED = 130
+BROKEN_PIPE = 141
+
+
+class CommandError(Exception):
+    """A command cannot do what was asked. The message is one line, fit to show to a user."""
+
+
+class UsageError(CommandError):
+    """The command line makes no sense."""
+
+
+def explain(error: Exception, flags: Mapping[str, str]) -> str | None:
+    """What to tell the user, or None if `error` is a fault of Surefoot's own.
+
+    `flags` maps the field names that the engine and the service blame to what the user typed.
+    """
+    if isinstance(error, CommandError):
+        return str(error)
+    if isinstance(error, SurefootError) or _is_from_client(error):
+        field, colon, rest = str(error).partition(": ")
+        named = getattr(error, "field", None) == field and field in flags
+        return f"{flags[field]}{colon}{rest}" if named else str(error)
+    if isinstance(error, OSError):
+        cause = error.strerror or str(error)
+        return f"{error.filename}: {cause}" if error.filename else cause
+    if isinstance(error, MemoryError):
+        return "there is not enough memory for this"
+    return None
+
+
+def _is_from_client(error: Exception) -> bool:
+    # Importing the client's base class would load gRPC for commands that never use it.
+    return "surefoot_client" in sys.modules and any(
+        kind.__module__.startswith("surefoot_client") for kind in type(error).__mro__
+    )

@@ -1,0 +1,86 @@
+"""Pick the command, run it, and turn whatever goes wrong into one line."""
+
+import argparse
+import io
+import os
+import re
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Any, NoReturn
+
+from surefoot_cli import errors
+from surefoot_cli.commands import COMMANDS
+from surefoot_cli.terminal import note
+
+
+class Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # An abbreviation that works today would break when a flag is added.
+        super().__init__(
+            allow_abbrev=False, formatter_class=argparse.RawDescriptionHelpFormatter, **options
+        )
+        # argparse takes "-33.8,151.2" and "-5m" for flags, as they are not plain numbers.
+        self._negative_number_matcher = re.compile(r"-\.?\d")
+
+    def error(self, message: str) -> NoReturn:
+        raise errors.UsageError(f"{message.removeprefix('argument ')} (see {self.prog} --help)")
+
+    def flags(self) -> dict[str, str]:
+        """For each attribute of the parsed arguments, the flag that sets it."""
+        return {a.dest: a.option_strings[-1] for a in self._actions if a.option_strings}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # A street name, on an ASCII terminal.
+    flags: dict[str, str] = {}
+    try:
+        if not words or words[0] not in COMMANDS:
+            return _without_command(words)
+        command = import_module(f"surefoot_cli.commands.{_module_name(words[0])}")
+        parser = Parser(prog=f"surefoot {words[0]}", description=command.__doc__)
+        command.add_arguments(parser)
+        flags = parser.flags()
+        status: int | None = command.run(parser.parse_args(words[1:]))
+        sys.stdout.flush()
+        return status or 0
+    except KeyboardInterrupt:
+        note("surefoot: interrupted")
+        return errors.INTERRUPTED
+    except BrokenPipeError:
+        # The reader has had enough, as `head` does. Python would complain again when it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return errors.BROKEN_PIPE
+    except Exception as error:
+        if os.environ.get("SUREFOOT_DEBUG"):
+            raise
+        message = errors.explain(error, flags)
+        fault = f"unexpected {error!r}; run with SUREFOOT_DEBUG=1 for a traceback to report"
+        note(f"surefoot: {message or fault}")
+        return errors.BAD_USAGE if isinstance(error, errors.UsageError) else errors.FAILED
+
+
+def _module_name(command: str) -> str:
+    return "import_" if command == "import" else command.replace("-", "_")
+
+
+def _without_command(words: list[str]) -> int:
+    if words == ["--version"]:
+        from importlib.metadata import version
+
+        print(f"surefoot {version('surefoot')}")
+    elif not words or words[0] in ("-h", "--help", "help"):
+        print("usage: surefoot COMMAND [options]\n")
+        print("The route with the best chance of arriving on time, and what that chance is.\n")
+        for name, summary in COMMANDS.items():
+            print(f"  {name:<12}{summary}")
+        print("\n`surefoot COMMAND --help` lists a command's options.")
+    else:
+        from difflib import get_close_matches
+
+        close = get_close_matches(words[0], COMMANDS, 1)
+        hint = f"did you mean {close[0]}?" if close else "see surefoot --help"
+        raise errors.UsageError(f"there is no command {words[0]!r}; {hint}")
+    return 0
