@@ -14,6 +14,8 @@ MAX_EDGE_STEPS = 1_000_000
 """The longest time that one edge may take, in steps."""
 MAX_TAPS = 1_000_000_000
 """The most (time, probability) pairs in all of a network's distributions together."""
+MAX_CELL_CHARS = 32_000_000
+"""The longest cell of a table."""
 
 MAX_BUDGET_S = 7 * 86_400.0
 MAX_BUDGET_STEPS = 4_000_000

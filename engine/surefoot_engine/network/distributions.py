@@ -1,11 +1,12 @@
 """Travel-time distributions as the user gave them, in seconds and before any rounding."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 
 import numpy as np
 
-from surefoot_engine.arrays import F64, I64, U8, Ints, take_rows
+from surefoot_engine.arrays import F64, I64, U8, Ints, offsets, take_rows
 
 
 class Family(IntEnum):
@@ -32,6 +33,21 @@ class Distributions:
 
     def __len__(self) -> int:
         return len(self.min_s)
+
+    @staticmethod
+    def joined(parts: Sequence["Distributions"]) -> "Distributions":
+        """The rows of all `parts`, one after another."""
+        if len(parts) == 1:
+            return parts[0]
+        none = np.empty(0)
+        return Distributions(
+            offsets(np.concatenate([np.empty(0, np.int64), *(np.diff(p.first) for p in parts)])),
+            np.concatenate([np.empty(0, np.uint8), *(part.family for part in parts)]),
+            np.concatenate([none, *(part.weight for part in parts)]),
+            np.concatenate([none, *(part.mean_s for part in parts)]),
+            np.concatenate([none, *(part.sd_s for part in parts)]),
+            np.concatenate([none, *(part.min_s for part in parts)]),
+        )
 
     def take(self, rows: Ints) -> "Distributions":
         first, at = take_rows(self.first, rows)

@@ -1,0 +1,193 @@
+"""From distributions in seconds to taps on whole steps, such that each edge keeps its mean.
+
+A time between two steps is split between them. A continuous component is binned to the nearest
+step, and a share of its mass then moves by one step to make up for what that did to its mean.
+"""
+
+from collections.abc import Callable, Iterator
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from surefoot_engine import limits
+from surefoot_engine.arrays import F32, F64, I32, I64, U8, offsets
+from surefoot_engine.errors import InvalidArgumentError
+from surefoot_engine.network.distributions import Distributions, Family
+from surefoot_engine.network.travel_times import Taps, TravelTimes
+
+_CHUNK_TAPS = 1 << 16
+_LEAST_MASS = 1e-12
+_WHOLE = 1e-9
+"""A time this close to a whole step is one: 0.3 / 0.1 is not 3 in binary."""
+
+
+class TooLongError(InvalidArgumentError):
+    """A distribution is past a limit. The caller knows where `row` came from, and says so."""
+
+    row = 0
+
+
+class _Components(NamedTuple):
+    """Mixture components in steps. Each has its mass from `low` to `high`, inclusive."""
+
+    family: U8
+    weight: F64
+    mean: F64
+    sd: F64
+    floor: F64
+    floored_mean: F64
+    low: I64
+    high: I64
+
+
+def check_step(step_s: float | None) -> float:
+    if step_s is None:
+        return limits.DEFAULT_STEP_S
+    return limits.check_range(step_s, limits.MIN_STEP_S, limits.MAX_STEP_S, "step_s", " s")
+
+
+def round_to_steps(
+    source: Distributions, step_s: float, progress: Callable[[int, int], object] | None = None
+) -> TravelTimes:
+    """The travel times of `source` on a grid of `step_s`. `progress` gets (rows done, rows)."""
+    step_s = check_step(step_s)
+    counts, steps, masses = [np.empty(0, np.int64)], [np.empty(0, np.int32)], [np.empty(0, "f4")]
+    # Absurd parameters overflow on their way to being refused, and log(0) is meant.
+    with np.errstate(all="ignore"):
+        parts = _measure(source, step_s)
+        taps_before = offsets(parts.high - parts.low + 1)[source.first]
+        if taps_before[-1] > limits.MAX_TAPS:
+            raise _too_long(
+                int(np.argmax(taps_before > limits.MAX_TAPS)) - 1,
+                f"the distributions pass the limit of {limits.MAX_TAPS:,} steps in all; "
+                "use a longer step",
+            )
+        for start, stop in _chunks(taps_before):
+            first = source.first[start : stop + 1]
+            chunk = _Components._make(array[first[0] : first[-1]] for array in parts)
+            count, step, mass = _round_rows(chunk, np.diff(first))
+            counts.append(count)
+            steps.append(step)
+            masses.append(mass)
+            if progress:
+                progress(stop, len(source))
+    mean_s = np.add.reduceat(parts.weight * parts.floored_mean, source.first[:-1]) * step_s
+    taps = Taps(offsets(np.concatenate(counts)), np.concatenate(steps), np.concatenate(masses))
+    return TravelTimes(step_s, taps, mean_s, source)
+
+
+def _too_long(row: int, message: str) -> TooLongError:
+    error = TooLongError(message)
+    error.row = row
+    return error
+
+
+def _measure(source: Distributions, step_s: float) -> _Components:
+    """Each component's range and exact mean, found before any memory is spent on its taps."""
+    mean, sd = source.mean_s / step_s, source.sd_s / step_s
+    floor = np.repeat(source.min_s / step_s, np.diff(source.first))
+    family = np.where(sd > 1e-6, source.family, Family.CERTAIN).astype(np.uint8)
+    floored_mean = np.maximum(mean, floor)
+    low, high = floored_mean.copy(), floored_mean.copy()
+    for code, at in _continuous(family):
+        from surefoot_engine.network.families import FAMILIES
+
+        shapes = FAMILIES[code](mean[at], sd[at])
+        floored_mean[at] = shapes.mean_above(floor[at])
+        least, most = shapes.range()
+        low[at] = np.maximum(least, floor[at])
+        # So skewed a distribution that its mean lies in the far tail is as long as its spread.
+        high[at] = np.maximum(np.maximum(most, floored_mean[at]), sd[at])
+    for at in np.flatnonzero(~(high <= limits.MAX_EDGE_STEPS))[:1]:
+        reach = f"{high[at] * step_s:.6g} s" if np.isfinite(high[at]) else "no end"
+        raise _too_long(
+            int(np.searchsorted(source.first, at, "right")) - 1,
+            f"the travel time reaches {reach}, past the limit of {limits.MAX_EDGE_STEPS:,} steps "
+            f"of {step_s:g} s",
+        )
+    ends = np.floor(low + _WHOLE).astype(np.int64), np.ceil(high - _WHOLE).astype(np.int64)
+    return _Components(
+        family, source.weight, mean, sd, floor, floored_mean, ends[0], np.maximum(*ends)
+    )
+
+
+def _continuous(family: U8) -> Iterator[tuple[int, I64]]:
+    for code in (Family.NORMAL, Family.LOGNORMAL, Family.GAMMA):
+        if len(at := np.flatnonzero(family == code)):
+            yield code, at
+
+
+def _chunks(taps_before: I64) -> Iterator[tuple[int, int]]:
+    """Ranges of rows whose taps fit the processor's cache."""
+    cuts = np.searchsorted(taps_before, np.arange(0, taps_before[-1], _CHUNK_TAPS))
+    return pairwise(sorted({*cuts.tolist(), len(taps_before) - 1}))
+
+
+def _round_rows(parts: _Components, per_row: I64) -> tuple[I64, I32, F32]:
+    """For each row how many taps it has, and the steps and masses of them all."""
+    span = limits.MAX_EDGE_STEPS + 1
+    row_key = np.repeat(np.arange(len(per_row)) * span, per_row)
+    at = np.flatnonzero(parts.family == Family.CERTAIN)
+    low, weight = row_key[at] + parts.low[at], parts.weight[at]
+    upper = (parts.floored_mean[at] - parts.low[at]) * (parts.high[at] > parts.low[at])
+    split = upper > 0
+    keys, masses = [low, low[split] + 1], [weight * (1 - upper), (weight * upper)[split]]
+    for code, at in _continuous(parts.family):
+        counts, step, mass = _bin(code, _Components._make(array[at] for array in parts))
+        keys.append(row_key[at].repeat(counts) + step)
+        masses.append(mass * parts.weight[at].repeat(counts))
+
+    key = np.concatenate(keys)
+    order = np.argsort(key, kind="stable")
+    key = key[order]
+    starts = np.flatnonzero(np.diff(key, prepend=-1))
+    mass = np.add.reduceat(np.concatenate(masses)[order], starts)
+    kept = mass > _LEAST_MASS
+    key = key[starts[kept]]
+    first = np.searchsorted(key, np.arange(len(per_row) + 1) * span)
+    return np.diff(first), (key % span).astype(np.int32), _to_float32(first, mass[kept])
+
+
+def _bin(code: int, parts: _Components) -> tuple[I64, I64, F64]:
+    """Components of one family on whole steps: the count of each, then all steps and masses."""
+    from surefoot_engine.network.families import FAMILIES
+
+    counts = parts.high - parts.low + 1
+    first = offsets(counts)
+    starts, ends = first[:-1], first[1:] - 1
+    step = np.arange(first[-1]) + (parts.low - starts).repeat(counts)
+    cdf = FAMILIES[code](parts.mean, parts.sd).cdf(step + 0.5, counts)
+    # A floor in the upper half of the first step lifts all of that step's mass to the next.
+    cdf[starts[parts.floor > parts.low + 0.5]] = 0
+    cdf[ends] = 1
+    mass = np.diff(cdf, prepend=0)
+    mass[starts] = cdf[starts]
+
+    # Moving the share s of all the mass that has room to move changes the mean by s times it.
+    error = parts.floored_mean - np.add.reduceat(mass * step, starts)
+    room = 1 - np.where(error > 0, mass[ends], mass[starts])
+    share = np.clip(error / np.maximum(room, _LEAST_MASS), -1, 1)
+    up, down = (mass * np.maximum(sign * share, 0).repeat(counts) for sign in (1, -1))
+    up[ends] = down[starts] = 0
+    mass -= up + down
+    mass[1:] += up[:-1]
+    mass[:-1] += down[1:]
+    return counts, step, mass
+
+
+def _to_float32(first: I64, exact: F64) -> F32:
+    """Masses whose rows sum to 1 as nearly as they can, so that long routes gain no error.
+
+    What rounding lost goes to the smallest tap that it changes by under a thousandth: the smaller
+    a float, the finer the change that it can take.
+    """
+    starts, counts = first[:-1], np.diff(first)
+    mass = exact.astype(np.float32)
+    residue = 1 - np.add.reduceat(mass, starts, dtype=np.float64)
+    least = np.minimum(1000 * np.abs(residue), np.maximum.reduceat(exact, starts))
+    fit = np.where(exact >= least.repeat(counts), exact, np.inf)
+    smallest = np.flatnonzero(fit == np.minimum.reduceat(fit, starts).repeat(counts))
+    chosen = smallest[np.searchsorted(smallest, starts)]
+    mass[chosen] = mass[chosen] + residue
+    return mass

@@ -1,0 +1,56 @@
+"""Numbers with decimal commas and thousands separators."""
+
+import re
+from collections.abc import Iterable
+
+_GROUPED = {
+    mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[{groups} '’\xa0\u202f]\d{{3}})+(?:[{mark}]\d*)?")
+    for mark, groups in ((".", ","), (",", "."))
+}
+_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_DECIMAL = re.compile(r"[+-]?(?:\d*|\d{1,3}(?:[.,]\d{3})+)([.,])\d+(?:[eE][+-]?\d+)?")
+
+
+class Notation:
+    """How one file writes numbers. `1,234` alone could be either kind, so its neighbours decide."""
+
+    def __init__(self, separator: str = ",") -> None:
+        self.separator = separator
+        self.marks: set[str] = set()
+        """The decimal marks that numbers of this file have shown beyond doubt."""
+
+    def is_plain(self, text: str) -> bool:
+        """True if `float` reads each number in `text` rightly or not at all."""
+        return "," not in text and "_" not in text and "," not in self.marks
+
+    def learn(self, words: Iterable[str]) -> None:
+        for word in words:
+            found = _DECIMAL.fullmatch(word)
+            if found and word.count(found[1]) == 1 and not _EITHER.fullmatch(word):
+                self.marks.add(found[1])
+
+    def parse(self, word: str) -> float:
+        """The value of `word`. A `ValueError` says what is wrong with it."""
+        word = word.replace("−", "-")
+        if _EITHER.fullmatch(word):
+            mark = self._decide(word)
+        else:
+            grouped = [mark for mark, pattern in _GROUPED.items() if pattern.fullmatch(word)]
+            mark = grouped[0] if grouped else "," if "," in word else "."
+        if _GROUPED[mark].fullmatch(word):
+            word = re.sub(rf"[^\d{mark}+-]", "", word)
+        try:
+            return float(word.replace(mark, ".").replace("_", "?"))
+        except ValueError:
+            raise ValueError("is not a number") from None
+
+    def _decide(self, word: str) -> str:
+        own = word[-4]
+        if self.marks == {own} or (not self.marks and (own == "." or self.separator == ";")):
+            return own
+        if self.marks == {"."} and self.separator != ";":
+            return "."
+        raise ValueError(
+            f"could mean {word.replace(own, '')} or {word.replace(own, '.')}; "
+            "write every number with a decimal point and no thousands separator"
+        )
