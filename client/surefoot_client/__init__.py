@@ -1,0 +1,62 @@
+"""Clients of the Surefoot service, with the methods and result fields of the engine's `Router`."""
+
+from surefoot_client.aio import AsyncClient, AsyncPolicy
+from surefoot_client.blocking import Client, Policy
+from surefoot_client.errors import (
+    AccessDeniedError,
+    DeadlineExceededError,
+    InvalidArgumentError,
+    NotFoundError,
+    OverloadedError,
+    SurefootError,
+    UnavailableError,
+)
+from surefoot_client.results import (
+    Arrival,
+    Cell,
+    Frontier,
+    FrontierRoute,
+    Guidance,
+    Pruning,
+    RankedVehicle,
+    Ranking,
+    Reach,
+    Route,
+    Stats,
+    Status,
+    Trip,
+    Vehicle,
+)
+from surefoot_client.status import Actors, Preprocessing, ServiceStatus, TrafficReport
+
+__all__ = [
+    "AccessDeniedError",
+    "Actors",
+    "Arrival",
+    "AsyncClient",
+    "AsyncPolicy",
+    "Cell",
+    "Client",
+    "DeadlineExceededError",
+    "Frontier",
+    "FrontierRoute",
+    "Guidance",
+    "InvalidArgumentError",
+    "NotFoundError",
+    "OverloadedError",
+    "Policy",
+    "Preprocessing",
+    "Pruning",
+    "RankedVehicle",
+    "Ranking",
+    "Reach",
+    "Route",
+    "ServiceStatus",
+    "Stats",
+    "Status",
+    "SurefootError",
+    "TrafficReport",
+    "Trip",
+    "UnavailableError",
+    "Vehicle",
+]

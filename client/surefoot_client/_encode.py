@@ -1,0 +1,101 @@
+"""From a caller's arguments to parts of a request.
+
+The service judges the values. Only what a message cannot hold at all is refused here.
+"""
+
+import math
+from collections.abc import Iterable
+from contextlib import suppress
+from datetime import datetime
+from numbers import Integral, Real
+from typing import Any
+
+from surefoot.v1 import common_pb2, routing_pb2
+from surefoot_client.errors import InvalidArgumentError
+from surefoot_client.results import Place, Vehicle
+
+
+def number(value: float, field: str) -> float:
+    if type(value) is float or (isinstance(value, Real) and not isinstance(value, bool)):
+        with suppress(OverflowError):
+            return float(value)
+    raise InvalidArgumentError(f"must be a number, not {value!r:.80}", field)
+
+
+def optional_number(value: float | None, field: str) -> float | None:
+    return None if value is None else number(value, field)
+
+
+def count(value: int, field: str) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not 0 <= value < 2**32:
+        raise InvalidArgumentError(
+            f"must be a whole number from 0 to {2**32 - 1}, not {value!r:.80}", field
+        )
+    return int(value)
+
+
+def optional_count(value: int | None, field: str) -> int | None:
+    return None if value is None else count(value, field)
+
+
+def timeout(value_s: float) -> float:
+    if not 0 < number(value_s, "timeout_s") <= 86_400:
+        raise InvalidArgumentError(f"must be above 0 and at most 86400, not {value_s}", "timeout_s")
+    return float(value_s)
+
+
+def text(value: object) -> str:
+    """Bytes of a command line that are not UTF-8 arrive as surrogates, which protobuf rejects."""
+    string = str(value)
+    return string if string.isascii() else string.encode(errors="replace").decode()
+
+
+def choice(enum: Any, prefix: str, value: str, field: str) -> Any:
+    names = [name.removeprefix(prefix).lower() for name in enum.keys()[1:]]
+    if value not in names:
+        raise InvalidArgumentError(f"must be one of {', '.join(names)}, not {value!r:.80}", field)
+    return enum.Value(prefix + value.upper())
+
+
+def several(items: Iterable[Any], field: str) -> Iterable[Any]:
+    if isinstance(items, str) or not isinstance(items, Iterable):
+        raise InvalidArgumentError(f"must be a list, not {items!r:.80}", field)
+    return items
+
+
+def place(value: Place) -> common_pb2.Place:
+    message = common_pb2.Place()
+    _fill_place(message, value)
+    return message
+
+
+def add_vehicles(request: routing_pb2.RankRequest, vehicles: Iterable[Vehicle]) -> None:
+    for vehicle in several(vehicles, "vehicles"):
+        try:
+            time_left_s = number(vehicle.time_left_s, "time_left_s")
+        except InvalidArgumentError:
+            time_left_s = math.nan  # The service fails this vehicle alone.
+        added = request.vehicles.add(id=text(vehicle.id), time_left_s=time_left_s)
+        _fill_place(added.place, vehicle.place)
+
+
+def _fill_place(message: common_pb2.Place, value: Any) -> None:
+    if isinstance(value, str | Integral):
+        message.node = text(value)
+        return
+    try:
+        message.point.lat, message.point.lon = value
+    except (TypeError, ValueError, OverflowError):
+        message.Clear()  # The service names the field, and in a batch fails this item alone.
+
+
+def conditions(
+    time_set: str | None, depart_at: datetime | None, factor: float | None
+) -> common_pb2.Conditions:
+    if not isinstance(depart_at, datetime | None):
+        raise InvalidArgumentError(f"must be a datetime, not {depart_at!r:.80}", "depart_at")
+    return common_pb2.Conditions(
+        time_set=None if time_set is None else text(time_set),
+        depart_at=depart_at.isoformat() if depart_at else None,
+        factor=optional_number(factor, "factor"),
+    )
