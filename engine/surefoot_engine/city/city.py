@@ -144,8 +144,7 @@ def _travel_times(kind: I64, length_m: F64, rng: np.random.Generator) -> Distrib
 
     def components(flowing: F64, delayed: F64, decimals: int) -> F64:
         # Rounded as they are written, so that the table and the network agree exactly.
-        both: F64 = np.stack((flowing, delayed), axis=1)
-        return both[present].round(decimals)
+        return frozen(np.stack((flowing, delayed), axis=1)[present].round(decimals), np.float64)
 
     return Distributions(
         first=offsets(present.sum(axis=1)),
