@@ -25,5 +25,9 @@ class DataError(SurefootError, ValueError):
     """A file is missing, damaged or malformed. The message names the file and the place in it."""
 
 
+class StorageError(SurefootError):
+    """Something could not be written, as on a full disk. What was there before is unharmed."""
+
+
 class CancelledError(SurefootError):
     """The work was stopped through its `Cancellation`."""

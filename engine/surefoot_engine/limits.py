@@ -14,6 +14,10 @@ MAX_EDGE_STEPS = 1_000_000
 """The longest time that one edge may take, in steps."""
 MAX_TAPS = 1_000_000_000
 """The most (time, probability) pairs in all of a network's distributions together."""
+MIN_SCALE = 0.01
+MAX_SCALE = 1000.0
+"""The range of the factor by which a traffic update scales a road's times."""
+MAX_SPEED_KPH = 500.0
 MAX_CELL_CHARS = 32_000_000
 """The longest cell of a table."""
 

@@ -1,12 +1,14 @@
 """Travel-time distributions as the user gave them, in seconds and before any rounding."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from surefoot_engine.arrays import F64, I64, U8, Ints, offsets, take_rows
+from surefoot_engine.arrays import F64, I64, U8, Bools, Ints, offsets, take_rows
 
 
 class Family(IntEnum):
@@ -35,6 +37,17 @@ class Distributions:
         return len(self.min_s)
 
     @staticmethod
+    def certain(time_s: F64) -> "Distributions":
+        rows = len(time_s)
+        parts = np.zeros(rows, np.uint8), np.ones(rows), time_s, np.zeros(rows)
+        return Distributions(np.arange(rows + 1), *parts, np.zeros(rows))
+
+    @staticmethod
+    def blank(rows: int) -> "Distributions":
+        """Rows without components, which stand for "not given"."""
+        return Distributions.joined([]).spread(np.zeros(rows, np.bool_))
+
+    @staticmethod
     def joined(parts: Sequence["Distributions"]) -> "Distributions":
         """The rows of all `parts`, one after another."""
         if len(parts) == 1:
@@ -48,6 +61,25 @@ class Distributions:
             np.concatenate([none, *(part.sd_s for part in parts)]),
             np.concatenate([none, *(part.min_s for part in parts)]),
         )
+
+    def arrays(self) -> tuple[NDArray[Any], ...]:
+        return self.first, self.family, self.weight, self.mean_s, self.sd_s, self.min_s
+
+    def spread(self, where: Bools) -> "Distributions":
+        """These rows where `where` is true, with blank rows between them."""
+        min_s = np.zeros(len(where))
+        min_s[where] = self.min_s
+        return replace(self, first=self.first[offsets(where)], min_s=min_s)
+
+    def equals(self, other: "Distributions") -> Bools:
+        """For each row, whether `other` has the same."""
+        same: Bools = (np.diff(self.first) == np.diff(other.first)) & (self.min_s == other.min_s)
+        rows = np.flatnonzero(same)
+        a, b = self.take(rows), other.take(rows)
+        differs = (a.family != b.family) | (a.weight != b.weight)
+        differs |= (a.mean_s != b.mean_s) | (a.sd_s != b.sd_s)
+        same[rows] = np.diff(offsets(differs)[a.first]) == 0
+        return same
 
     def take(self, rows: Ints) -> "Distributions":
         first, at = take_rows(self.first, rows)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from surefoot_engine.network.overlay import Overlay
 from surefoot_engine.network.topology import Topology
 from surefoot_engine.network.travel_times import TravelTimes
 
@@ -20,6 +21,8 @@ class Network:
     """Rises by one with each traffic update."""
     home: Path | None = None
     """The folder for what is kept with this network: potentials and traffic. It need not exist."""
+    traffic: Overlay | None = None
+    """All that traffic updates have changed. The travel times above already include it."""
 
     @property
     def node_count(self) -> int:

@@ -72,9 +72,18 @@ def round_to_steps(
             masses.append(mass)
             if progress:
                 progress(stop, len(source))
-    mean_s = np.add.reduceat(parts.weight * parts.floored_mean, source.first[:-1]) * step_s
     taps = Taps(offsets(np.concatenate(counts)), np.concatenate(steps), np.concatenate(masses))
-    return TravelTimes(step_s, taps, mean_s, source)
+    return TravelTimes(step_s, taps, _row_means(source, parts) * step_s, source)
+
+
+def exact_means(source: Distributions) -> F64:
+    """Each row's mean in seconds, after its floor."""
+    with np.errstate(all="ignore"):
+        return _row_means(source, _measure(source, limits.MAX_STEP_S)) * limits.MAX_STEP_S
+
+
+def _row_means(source: Distributions, parts: _Components) -> F64:
+    return np.add.reduceat(parts.weight * parts.floored_mean, source.first[:-1])
 
 
 def _too_long(row: int, message: str) -> TooLongError:

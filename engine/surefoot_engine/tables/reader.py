@@ -59,9 +59,11 @@ def read_table(
     csv.field_size_limit(max(csv.field_size_limit(), limits.MAX_CELL_CHARS))
     with open_text(content, name) as text:
         top = list(islice(text, _TITLE_LINES))
-        layout = _find_header(top, name, required, wanted) or _without_header(top, headerless)
+        layout = _without_header(top, headerless) or _find_header(top, name, required, wanted)
         if layout is None:
-            raise _no_header(top, name, {column: wanted[column] for column in required})
+            raise _no_header(
+                top, name, {column: wanted[column] for column in required or headerless}
+            )
         text.seek(0)
         for table in _chunks(text, name, layout):
             yield table
@@ -103,17 +105,22 @@ def _find_header(
 
 
 def _without_header(top: list[str], columns: Sequence[str]) -> _Layout | None:
-    """The layout of a table of numbers, which starts at its first line that has enough of them."""
+    """The layout of a table whose first line has a number in the last of `columns`.
+
+    No title is allowed here, or a table with unknown headers would be misread in silence.
+    """
     if not columns:
         return None
     positions = {column: at for at, column in enumerate(columns)}
-    for number, line in enumerate(top):
-        for separator in ";\t|,":
-            cells = _split(line, separator)
-            if len(cells) > 1 and cells[0].strip().lstrip("-").isdigit():
-                return _Layout(separator, number, None, positions)
-    blank = not "".join(top).strip(_SEPARATORS + " \r\n")
-    return _Layout(",", 0, None, positions) if blank else None
+    filled = (n for n, line in enumerate(top) if line.strip(_SEPARATORS + " \r\n"))
+    number = next(filled, None)
+    if number is None:
+        return _Layout(",", 0, None, positions)
+    for separator in ";\t|,":
+        last = _split(top[number], separator)[len(columns) - 1 : len(columns)]
+        if last and re.fullmatch(r"[-+]?[\d.,]+([eE][-+]?\d+)?", last[0].strip()):
+            return _Layout(separator, number, None, positions)
+    return None
 
 
 def _no_header(top: list[str], name: str, required: Mapping[str, Sequence[str]]) -> DataError:

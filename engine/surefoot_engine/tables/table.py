@@ -14,6 +14,8 @@ from surefoot_engine.tables.notation import Notation
 
 # How R, pandas, databases and spreadsheets write a number that is not there.
 _NO_VALUE = frozenset(("", "-", "NA", "N/A", "n/a", "#N/A", "NULL", "null", "None", "NaN", "nan"))
+_FLAGS = dict.fromkeys(("1", "1.0", "true", "t", "yes", "y"), 1)
+_FLAGS |= dict.fromkeys(("0", "0.0", "false", "f", "no", "n"), 0)
 
 
 def quote(text: str, most: int = 40) -> str:
@@ -68,6 +70,14 @@ class Table:
         if column not in self:
             return np.zeros(len(self), np.bool_)
         return ~np.fromiter(map(_NO_VALUE.__contains__, self.cells[column]), np.bool_, len(self))
+
+    def flags(self, column: str) -> tuple[Bools, Bools]:
+        """Which rows say yes, and which say no. An empty cell says neither."""
+        texts = self.texts(column, required=False)
+        meanings = {text: _FLAGS.get(text.lower(), 3) for text in set(texts) - _NO_VALUE}
+        said = np.array([meanings.get(text, 2) for text in texts], np.int8)
+        self.check(said != 3, column, "is not true or false")
+        return said == 1, said == 0
 
     def numbers(
         self,

@@ -1,0 +1,67 @@
+"""The straight pieces that edges are made of, and their lengths on the globe."""
+
+from collections.abc import Callable
+from functools import wraps
+from typing import NamedTuple, TypeVar
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from surefoot_engine.arrays import F64, I32, I64
+from surefoot_engine.network.topology import Topology
+
+EARTH_RADIUS_M = 6_371_008.8
+
+Owner = TypeVar("Owner")
+Value = TypeVar("Value")
+
+
+class Segments(NamedTuple):
+    """Edge `e` is made of the segments `first[e]` to `first[e + 1]`, in driving order."""
+
+    first: I64
+    edge: I32
+    start: I64
+    end: I64
+    """A segment joins two points: nodes by their number, then the points of `Shapes`."""
+    points: F64
+    """One (lat, lon) a point, NaN where it is not known."""
+    length_m: F64
+
+
+def kept_with(build: Callable[[Owner], Value]) -> Callable[[Owner], Value]:
+    """Remembers what `build` makes of an object for as long as that lives, and not in its pickle.
+
+    The value must not refer to the object, or neither would ever be freed.
+    """
+    made: WeakKeyDictionary[Owner, Value] = WeakKeyDictionary()
+
+    @wraps(build)
+    def get(owner: Owner) -> Value:
+        if owner not in made:
+            made[owner] = build(owner)
+        return made[owner]
+
+    return get
+
+
+def distance_m(a: F64, b: F64) -> F64:
+    """The great-circle distance between rows of (lat, lon)."""
+    a, b = np.radians(a), np.radians(b)
+    half = np.sin((b - a) / 2) ** 2
+    chord = half[..., 0] + np.cos(a[..., 0]) * np.cos(b[..., 0]) * half[..., 1]
+    return np.asarray(2 * EARTH_RADIUS_M * np.arcsin(np.sqrt(np.minimum(chord, 1))))
+
+
+@kept_with
+def segments_of(topology: Topology) -> Segments:
+    nodes, edges, shapes = topology.node_count, topology.edge_count, topology.shapes
+    points = np.full((nodes, 2), np.nan) if topology.coordinates is None else topology.coordinates
+    first = np.arange(edges + 1)
+    if shapes is not None:
+        first, points = first + shapes.first, np.concatenate((points, shapes.points))
+    edge = np.repeat(np.arange(edges, dtype=np.int32), np.diff(first))
+    end = nodes + np.arange(len(edge)) - edge
+    start = end - 1
+    start[first[:-1]], end[first[1:] - 1] = topology.tail, topology.head
+    return Segments(first, edge, start, end, points, distance_m(points[start], points[end]))

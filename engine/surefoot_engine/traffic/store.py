@@ -1,0 +1,97 @@
+"""The traffic in force, kept with its network as one file that each update replaces."""
+
+import json
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from surefoot_engine import durable
+from surefoot_engine.errors import DataError, InvalidArgumentError, StorageError
+from surefoot_engine.files import reason
+from surefoot_engine.network.distributions import Distributions
+from surefoot_engine.network.network import Network
+from surefoot_engine.network.overlay import Changes, Overlay
+from surefoot_engine.traffic.apply import base_digest, with_overlay
+
+FILE = "traffic.npz"
+FORMAT_VERSION = 1
+
+_ARRAYS = [each.name for each in fields(Changes) if each.name != "given"]
+_GIVEN = [each.name for each in fields(Distributions)]
+_WAY_OUT = "delete it to return to the network's own travel times"
+
+
+def save_traffic(network: Network) -> None:
+    """Keeps the traffic of `network` under its `home`. It is on the disk when this returns."""
+    overlay = network.traffic
+    if network.home is None:
+        raise InvalidArgumentError("has no folder in which to keep its traffic", "network")
+    if overlay is None:
+        return
+    about = {"format": FORMAT_VERSION, "base": overlay.base, "version": overlay.version}
+    header = json.dumps(about | {"sets": list(overlay.changes)})
+    arrays: dict[str, Any] = {"header": np.frombuffer(header.encode(), np.uint8)}
+    for number, changes in enumerate(overlay.changes.values()):
+        arrays |= {f"{number}.{name}": getattr(changes, name) for name in _ARRAYS}
+        arrays |= {f"{number}.given.{name}": getattr(changes.given, name) for name in _GIVEN}
+    path = network.home / FILE
+    with durable.writing(path), durable.locked(network.home):
+        if path.exists():
+            with _opened(path, overlay.base) as (stored, kept):
+                if stored["version"] >= overlay.version:
+                    if all(np.array_equal(kept.get(key), arrays[key]) for key in arrays):
+                        return
+                    raise StorageError(
+                        f"{path} already holds version {stored['version']}: another process "
+                        "updates this network's traffic"
+                    )
+        durable.remove_drafts(path)
+        with durable.replacing(path) as file:
+            np.savez(file, **arrays)
+
+
+def restore_traffic(network: Network) -> Network:
+    """`network` with the traffic kept under its `home`, if that is newer than its own."""
+    if network.home is None or not (network.home / FILE).exists():
+        return network
+    with _opened(network.home / FILE, base_digest(network)) as (header, arrays):
+        if header["version"] <= network.version:
+            return network
+        changes = {
+            name: Changes(
+                given=Distributions(*(arrays[f"{number}.given.{part}"] for part in _GIVEN)),
+                **{part: arrays[f"{number}.{part}"] for part in _ARRAYS},
+            )
+            for number, name in enumerate(header["sets"])
+        }
+    return with_overlay(network, Overlay(header["base"], header["version"], changes))
+
+
+@contextmanager
+def _opened(path: Path, base: str) -> Iterator[tuple[dict[str, Any], Any]]:
+    """The header and arrays of the file. The zip format checks each array's CRC as it is read."""
+    try:
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
+            header = json.loads(arrays["header"].tobytes())
+            if header["format"] != FORMAT_VERSION:
+                raise DataError(
+                    f"{path} has format {header['format']}, and this Surefoot reads format "
+                    f"{FORMAT_VERSION}; upgrade Surefoot, or {_WAY_OUT}"
+                )
+            if header["base"] != base:
+                raise DataError(
+                    f"{path} holds traffic for another network, or for this one before it was "
+                    f"edited; {_WAY_OUT}"
+                )
+            yield header, arrays
+    except DataError:
+        raise
+    except PermissionError as error:
+        raise DataError(f"{path}: {reason(error)}") from None
+    except (OSError, ValueError, KeyError, TypeError, EOFError, RuntimeError, zipfile.BadZipFile):
+        raise DataError(f"{path} is damaged; {_WAY_OUT}") from None

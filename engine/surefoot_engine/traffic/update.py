@@ -1,0 +1,158 @@
+"""A traffic update, read from a table or from typed rows and checked before any network is."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, fields
+from os import PathLike
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from surefoot_engine import limits
+from surefoot_engine.arrays import F64, I64, Bools
+from surefoot_engine.errors import DataError
+from surefoot_engine.network.distributions import Distributions
+from surefoot_engine.tables import Table, forms, read_table
+
+_OSRM = ("from", "to", "speed_kph")
+_COLUMNS = (*_OSRM, "edge_index", "factor", "closed", *forms.COLUMNS)
+_ALIASES = {
+    "from": ("from", "from_node", "from_osm_node", "from_osm_id"),
+    "to": ("to", "to_node", "to_osm_node", "to_osm_id"),
+    "speed_kph": ("speed_kph", "speed_kmh", "km/h"),
+}
+
+
+@dataclass(frozen=True)
+class TrafficRow:
+    """One road and its news: new times in one form, a `factor` or a speed, and `closed`.
+
+    The road is each edge from `from_node` to `to_node`, or the one at `edge_index`.
+    """
+
+    from_node: str | None = None
+    to_node: str | None = None
+    edge_index: int | None = None
+    closed: bool | None = None
+    """True closes the road and False reopens it. New times alone do neither."""
+    factor: float | None = None
+    """Multiplies the network's own times, not those of an earlier update."""
+    speed_kph: float | None = None
+    time_s: float | None = None
+    samples_s: Sequence[float] | None = None
+    histogram: Mapping[float, float] | Sequence[tuple[float, float]] | None = None
+    mean_s: float | None = None
+    sd_s: float | None = None
+    family: str | None = None
+    mixture: Sequence[tuple[float, float, float]] | None = None
+    min_s: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class TrafficUpdate:
+    """Rows of news, column by column. `read_traffic`, `parse_traffic` and `from_rows` make one."""
+
+    from_nodes: list[str]
+    to_nodes: list[str]
+    edge_index: F64
+    """NaN where it is not given, like `factor` and `speed_kph`."""
+    factor: F64
+    speed_kph: F64
+    given: Distributions
+    """Blank where a row gives no distribution."""
+    closes: Bools
+    reopens: Bools
+    lines: I64
+    name: str
+    unit: str
+    replace: bool = False
+    """If true, every road that is not named returns to the network's own times, and is open."""
+    time_set: str | None = None
+    """The one set of travel times to change. None changes them all."""
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def where(self, row: int) -> str:
+        return f"{self.name}, {self.unit} {self.lines[row]}"
+
+    @staticmethod
+    def from_rows(
+        rows: Iterable[TrafficRow], *, replace: bool = False, time_set: str | None = None
+    ) -> "TrafficUpdate":
+        """Errors and reports count the rows from 1."""
+        rows = list(rows)
+        labels = {each.name.removesuffix("_node"): each.name for each in fields(TrafficRow)}
+        cells = {key: [_cell(getattr(row, name)) for row in rows] for key, name in labels.items()}
+        table = Table("traffic", cells, np.arange(1, len(rows) + 1), labels, unit="row")
+        return _read([table], replace, time_set)
+
+
+def read_traffic(
+    path: str | PathLike[str], *, replace: bool = False, time_set: str | None = None
+) -> TrafficUpdate:
+    """The update in a table with a header, or in OSRM's file of `from,to,km/h`, which has none."""
+    return _read(_tables(path, None), replace, time_set)
+
+
+def parse_traffic(
+    content: bytes, name: str = "traffic", *, replace: bool = False, time_set: str | None = None
+) -> TrafficUpdate:
+    """`read_traffic` for the bytes of a file. `name` stands for it in messages."""
+    return _read(_tables(content, name), replace, time_set)
+
+
+def _tables(source: str | PathLike[str] | bytes, name: str | None) -> Iterable[Table]:
+    return read_table(source, (), _COLUMNS, name=name, aliases=_ALIASES, headerless=_OSRM)
+
+
+def _cell(value: object, separator: str = " ") -> str:
+    if isinstance(value, Mapping):
+        value = value.items()
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        return separator.join(_cell(item, ":") for item in value)
+    # "+nan" is refused as a number, where "nan" would pass for a cell left empty.
+    return "" if value is None else "+nan" if value != value else str(value)
+
+
+def _read(tables: Iterable[Table], replace: bool, time_set: str | None) -> TrafficUpdate:
+    from_nodes: list[str] = []
+    to_nodes: list[str] = []
+    given, columns = [], []
+    for table in tables:
+        if len(from_nodes) + len(table) > limits.MAX_EDGES:
+            raise DataError(f"{table.name}: the update has over {limits.MAX_EDGES:,} rows")
+        index = table.numbers("edge_index", 0, limits.MAX_EDGES, required=False)
+        table.check(~(index % 1 > 0), "edge_index", "is not a whole number")
+        by_nodes = table.take(np.flatnonzero(np.isnan(index))) if "edge_index" in table else table
+        for column, nodes in ("from", from_nodes), ("to", to_nodes):
+            by_nodes.texts(column)
+            nodes += table.texts(column, required=False)
+        distributions, *news = _news(table)
+        given.append(distributions)
+        columns.append((index, *news, table.lines))
+    index, factor, speed, closes, reopens, lines = map(np.concatenate, zip(*columns, strict=True))
+    return TrafficUpdate(
+        *(from_nodes, to_nodes, index, factor, speed, Distributions.joined(given), closes, reopens),
+        *(lines, table.name, table.unit, replace, time_set),
+    )
+
+
+def _news(table: Table) -> tuple[Distributions, F64, F64, NDArray[Any], NDArray[Any]]:
+    factor = table.numbers("factor", limits.MIN_SCALE, limits.MAX_SCALE, required=False)
+    speed_kph = table.numbers("speed_kph", 0, limits.MAX_SPEED_KPH, required=False)
+    closes, reopens = table.flags("closed")
+    sets = np.any([table.filled(column) for column in forms.FORMS], axis=0)
+    scales, reports = ~np.isnan(factor), ~np.isnan(speed_kph)
+    table.check(~(sets & scales), "factor", "stands beside a travel time; give only one of them")
+    table.check(~((sets | scales) & reports), "speed_kph", "stands beside another travel time")
+    table.check(~(reopens & (speed_kph == 0)), "closed", "reopens a road that its speed closes")
+    table.check(sets | ~table.filled("min_s"), "min_s", "needs a travel time beside it")
+    for row in np.flatnonzero(~(sets | scales | reports | closes | reopens))[:1].tolist():
+        raise DataError(
+            f"{table.name}, {table.unit} {table.lines[row]}: the row has no travel time, "
+            "factor, speed_kph or closed"
+        )
+    rows = table.take(np.flatnonzero(sets))
+    given = forms.read_distributions(rows, forms.find_forms(rows))
+    return given.spread(sets), factor, speed_kph, closes, reopens
