@@ -11,9 +11,17 @@ if TYPE_CHECKING:
     from surefoot_engine.errors import DataError as DataError
     from surefoot_engine.errors import InvalidArgumentError as InvalidArgumentError
     from surefoot_engine.errors import NotFoundError as NotFoundError
+    from surefoot_engine.errors import StorageError as StorageError
     from surefoot_engine.errors import SurefootError as SurefootError
     from surefoot_engine.loading import load_network as load_network
     from surefoot_engine.network.network import Network as Network
+    from surefoot_engine.traffic import TrafficReport as TrafficReport
+    from surefoot_engine.traffic import TrafficRow as TrafficRow
+    from surefoot_engine.traffic import TrafficUpdate as TrafficUpdate
+    from surefoot_engine.traffic import apply_traffic as apply_traffic
+    from surefoot_engine.traffic import read_traffic as read_traffic
+    from surefoot_engine.traffic import restore_traffic as restore_traffic
+    from surefoot_engine.traffic import save_traffic as save_traffic
 
 _MODULES = {
     "CancelledError": "errors",
@@ -21,8 +29,16 @@ _MODULES = {
     "InvalidArgumentError": "errors",
     "Network": "network.network",
     "NotFoundError": "errors",
+    "StorageError": "errors",
     "SurefootError": "errors",
+    "TrafficReport": "traffic",
+    "TrafficRow": "traffic",
+    "TrafficUpdate": "traffic",
+    "apply_traffic": "traffic",
     "load_network": "loading",
+    "read_traffic": "traffic",
+    "restore_traffic": "traffic",
+    "save_traffic": "traffic",
 }
 
 __all__ = list(_MODULES)

@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass, field
 from enum import StrEnum
+from typing import Any
 
-from surefoot_engine.network.geometry import Line
+from surefoot_engine.network.geometry import Line, geojson, polyline
 from surefoot_engine.network.places import Place
 
 
@@ -50,8 +51,24 @@ class Answer:
     """True if the travel times are modelled, not measured."""
 
 
+class _Drawn:
+    """An answer's line in the forms that maps take."""
+
+    geometry: Line
+
+    @property
+    def geojson(self) -> dict[str, Any] | None:
+        """A LineString, or None if the network has no coordinates."""
+        return geojson(self.geometry)
+
+    @property
+    def polyline(self) -> str:
+        """An encoded polyline with five decimals."""
+        return polyline(self.geometry)
+
+
 @dataclass(frozen=True, kw_only=True)
-class Route(Answer):
+class Route(Answer, _Drawn):
     """The fixed route with the best chance. With status `too_late`, the quickest on average."""
 
     status: Status
@@ -77,7 +94,7 @@ class Route(Answer):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Arrival(Answer):
+class Arrival(Answer, _Drawn):
     """The travel time of one path: it takes at most `times_s[k]` with `probabilities[k]`."""
 
     status: Status

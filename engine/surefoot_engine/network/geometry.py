@@ -1,10 +1,12 @@
 """The line that a route draws on a map."""
 
 from collections.abc import Sequence
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
+from surefoot_engine.arrays import F64, Ints, take_rows
+from surefoot_engine.network.segments import Segments, segments_of
 from surefoot_engine.network.topology import Topology
 
 Line: TypeAlias = tuple[tuple[float, float], ...]
@@ -16,7 +18,60 @@ def trace(topology: Topology, edges: Sequence[int], start: float = 0.0, end: flo
 
     It is empty if there are no edges, or a node on the way has no coordinates.
     """
-    if topology.coordinates is None or not edges:
+    if topology.coordinates is None or not len(edges):
         return ()
-    points = topology.coordinates[np.append(topology.tail[edges[0]], topology.head[list(edges)])]
-    return () if np.isnan(points).any() else tuple(map(tuple, points.tolist()))
+    path = np.asarray(edges)
+    if topology.shapes is None and start == 0 and end == 1:
+        points = topology.coordinates[np.append(topology.tail[path[0]], topology.head[path])]
+    else:
+        points = _along(segments_of(topology), path, start, end)
+    return () if np.isnan(points).any() else tuple(zip(*points.T.tolist(), strict=True))
+
+
+def _along(segments: Segments, path: Ints, start: float, end: float) -> F64:
+    first, parts = take_rows(segments.first, path)
+    points = segments.points[np.append(segments.start[parts[0]], segments.end[parts])]
+    low, high = 0, len(parts) - 1
+    ends = points[[0, -1]]
+    if start > 0:
+        low, ends[0] = _point_at(points, segments.length_m[parts[: first[1]]], start)
+    if end < 1:
+        at, ends[1] = _point_at(points[first[-2] :], segments.length_m[parts[first[-2] :]], end)
+        high = first[-2] + at
+    return np.concatenate((ends[:1], points[low + 1 : high + 1], ends[1:]))
+
+
+def _point_at(points: F64, lengths_m: F64, share: float) -> tuple[int, F64]:
+    """The segment in which a share of an edge ends, and the point, to a centimetre."""
+    ends_m = lengths_m.cumsum()
+    at = min(int(ends_m.searchsorted(share * ends_m[-1])), len(ends_m) - 1)
+    left = (ends_m[at] - share * ends_m[-1]) / lengths_m[at] if lengths_m[at] > 0 else 0.0
+    (lat_a, lon_a), (lat_b, lon_b) = points[at : at + 2].tolist()
+    lon = _wrapped(lon_b - left * _wrapped(lon_b - lon_a))
+    return at, np.array((lat_b - left * (lat_b - lat_a), lon)).round(7)
+
+
+def _wrapped(degrees: float) -> float:
+    return (degrees + 180) % 360 - 180
+
+
+def geojson(line: Line) -> dict[str, Any] | None:
+    """A GeoJSON LineString, whose points are [lon, lat]. None if the line is empty."""
+    if not line:
+        return None
+    return {"type": "LineString", "coordinates": [[lon, lat] for lat, lon in line]}
+
+
+def polyline(line: Line) -> str:
+    """The line in Google's encoded polyline format, with five decimals."""
+    if not line:
+        return ""
+    degrees = np.array(line)
+    units = np.trunc(degrees * 1e5 + np.copysign(0.5, degrees)).astype(np.int64)
+    deltas = np.diff(units, axis=0, prepend=0).reshape(-1, 1)
+    # Each signed difference goes out in groups of five bits, lowest first; 32 marks "more follow".
+    rest = ((deltas << 1) ^ (deltas >> 63)) >> np.arange(0, 35, 5)
+    codes = (rest & 31) + 32 * (rest > 31) + 63
+    sent = rest > 0
+    sent[:, 0] = True
+    return str(codes[sent].astype(np.uint8).tobytes().decode("ascii"))

@@ -2,15 +2,19 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import partial
 
 import numpy as np
 
 from surefoot_engine.arrays import F64, I64
 from surefoot_engine.network.distributions import Distributions
 
-_no_ints = partial(np.empty, 0, np.int64)
-_no_floats = partial(np.empty, 0, np.float64)
+
+def _no_ints() -> I64:
+    return np.empty(0, np.int64)
+
+
+def _no_floats() -> F64:
+    return np.empty(0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +30,7 @@ class Changes:
     closed: I64 = field(default_factory=_no_ints)
     """The edges that were closed by name."""
     segments: I64 = field(default_factory=_no_ints)
-    """Segments with a reported speed. `factor` already counts them; a later update builds on them."""
+    """Segments with a reported speed. `factor` counts them; a later update builds on them."""
     segment_edges: I64 = field(default_factory=_no_ints)
     speeds_kph: F64 = field(default_factory=_no_floats)
 

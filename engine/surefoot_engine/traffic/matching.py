@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from surefoot_engine.arrays import I64, Ints, offsets, take_rows
+from surefoot_engine.arrays import I64, Bools, Ints, offsets, take_rows
 from surefoot_engine.errors import DataError
 from surefoot_engine.network.segments import kept_with, segments_of
 from surefoot_engine.network.topology import Topology
@@ -75,7 +75,7 @@ def match_edges(topology: Topology, update: TrafficUpdate) -> Matches:
 
 
 def match_segments(topology: Topology, update: TrafficUpdate, edges: Matches) -> Matches:
-    """The segments of each row with a speed: the one between its nodes, or else all of its edges'."""
+    """For each row with a speed, the segment between its nodes, or else all of its edges'."""
     reports = ~np.isnan(update.speed_kph)
     if not reports.any():
         return Matches(np.empty(0, np.int64), np.empty(0, np.int64))
@@ -109,7 +109,7 @@ def _numbers(topology: Topology, ids: list[str], osm_ids: I64 | None = None) -> 
     return numbers
 
 
-def _pair_off(rows: I64, edges: I64, sets: np.ndarray) -> np.ndarray:
+def _pair_off(rows: I64, edges: I64, sets: Bools) -> Bools:
     """Which matches to keep, so that k distributions for k parallel edges go one to each, in order.
 
     That way a network's own edge table is an update that changes nothing.
