@@ -3,6 +3,9 @@
 import argparse
 import re
 from decimal import Decimal
+from pathlib import Path
+
+from surefoot_engine.limits import DEFAULT_MAX_LABELS
 
 _NUMBER = r"(\d+\.?\d*|\.\d+)"
 _DURATION = re.compile(
@@ -40,6 +43,45 @@ def positive_int(text: str) -> int:
     if not re.fullmatch(r"\d{1,18}", text.strip()) or int(text) < 1:
         raise argparse.ArgumentTypeError(f"must be a whole number above 0, not {text[:40]!r}")
     return int(text)
+
+
+def edge_number(text: str) -> int:
+    if not re.fullmatch(r"\d{1,9}", text.strip()):
+        raise argparse.ArgumentTypeError(f"must be an edge's number, from 0, not {text[:40]!r}")
+    return int(text)
+
+
+def add_place(parser: argparse.ArgumentParser, flag: str, required: bool = True) -> None:
+    """`--from` or `--to`."""
+    parser.add_argument(
+        flag,
+        dest="origin" if flag == "--from" else "destination",
+        required=required,
+        metavar="PLACE",
+        help="a node id, or lat,lon",
+    )
+
+
+def add_budget(parser: argparse._ActionsContainer, help: str, required: bool = False) -> None:
+    parser.add_argument(
+        "--budget", dest="budget_s", type=duration, required=required, metavar="TIME", help=help
+    )
+
+
+def add_max_labels(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--max-labels",
+        type=positive_int,
+        default=DEFAULT_MAX_LABELS,
+        metavar="N",
+        help="the search's work limit, past which an answer is unproven (default: %(default)s)",
+    )
+
+
+def add_output(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "-o", "--output", type=Path, metavar="FILE", help="write here, not to stdout"
+    )
 
 
 def add_json(parser: argparse.ArgumentParser) -> None:

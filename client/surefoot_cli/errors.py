@@ -7,6 +7,7 @@ from surefoot_engine.errors import SurefootError
 
 FAILED = 1
 BAD_USAGE = 2
+SOME_ITEMS_FAILED = 3
 INTERRUPTED = 130
 BROKEN_PIPE = 141
 
@@ -17,6 +18,10 @@ class CommandError(Exception):
 
 class UsageError(CommandError):
     """The command line makes no sense."""
+
+
+class Abandoned(KeyboardInterrupt):
+    """Ctrl-C came while another thread was in compiled code, where it still is."""
 
 
 def explain(error: Exception, flags: Mapping[str, str]) -> str | None:

@@ -43,11 +43,13 @@ def main(argv: Sequence[str] | None = None) -> int:
         parser = Parser(prog=f"surefoot {words[0]}", description=command.__doc__)
         command.add_arguments(parser)
         flags = parser.flags()
-        status: int | None = command.run(parser.parse_args(words[1:]))
+        status: int | None = command.run(parser.parse_intermixed_args(words[1:]))
         sys.stdout.flush()
         return status or 0
-    except KeyboardInterrupt:
-        note("surefoot: interrupted")
+    except KeyboardInterrupt as interrupt:
+        note(f"surefoot: {str(interrupt) or 'interrupted'}")
+        if isinstance(interrupt, errors.Abandoned):
+            os._exit(errors.INTERRUPTED)  # A normal exit would free the code that is running.
         return errors.INTERRUPTED
     except BrokenPipeError:
         # The reader has had enough, as `head` does. Python would complain again when it exits.
