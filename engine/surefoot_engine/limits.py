@@ -18,6 +18,8 @@ MIN_SCALE = 0.01
 MAX_SCALE = 1000.0
 """The range of the factor by which a traffic update scales a road's times."""
 MAX_SPEED_KPH = 500.0
+MAX_SNAP_M = 1000.0
+"""How far a point may be from the road that it is moved to."""
 MAX_CELL_CHARS = 32_000_000
 """The longest cell of a table."""
 
