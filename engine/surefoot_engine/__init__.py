@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from surefoot_engine.cancellation import Cancellation as Cancellation
     from surefoot_engine.errors import CancelledError as CancelledError
     from surefoot_engine.errors import DataError as DataError
     from surefoot_engine.errors import InvalidArgumentError as InvalidArgumentError
@@ -15,6 +16,22 @@ if TYPE_CHECKING:
     from surefoot_engine.errors import SurefootError as SurefootError
     from surefoot_engine.loading import load_network as load_network
     from surefoot_engine.network.network import Network as Network
+    from surefoot_engine.policy import Policy as Policy
+    from surefoot_engine.results import Arrival as Arrival
+    from surefoot_engine.results import Cell as Cell
+    from surefoot_engine.results import Frontier as Frontier
+    from surefoot_engine.results import FrontierRoute as FrontierRoute
+    from surefoot_engine.results import Guidance as Guidance
+    from surefoot_engine.results import Pruning as Pruning
+    from surefoot_engine.results import RankedVehicle as RankedVehicle
+    from surefoot_engine.results import Ranking as Ranking
+    from surefoot_engine.results import Reach as Reach
+    from surefoot_engine.results import Route as Route
+    from surefoot_engine.results import Stats as Stats
+    from surefoot_engine.results import Status as Status
+    from surefoot_engine.results import Trip as Trip
+    from surefoot_engine.results import Vehicle as Vehicle
+    from surefoot_engine.router import Router as Router
     from surefoot_engine.traffic import TrafficReport as TrafficReport
     from surefoot_engine.traffic import TrafficRow as TrafficRow
     from surefoot_engine.traffic import TrafficUpdate as TrafficUpdate
@@ -24,16 +41,33 @@ if TYPE_CHECKING:
     from surefoot_engine.traffic import save_traffic as save_traffic
 
 _MODULES = {
+    "Arrival": "results",
+    "Cancellation": "cancellation",
     "CancelledError": "errors",
+    "Cell": "results",
     "DataError": "errors",
+    "Frontier": "results",
+    "FrontierRoute": "results",
+    "Guidance": "results",
     "InvalidArgumentError": "errors",
     "Network": "network.network",
     "NotFoundError": "errors",
+    "Policy": "policy",
+    "Pruning": "results",
+    "RankedVehicle": "results",
+    "Ranking": "results",
+    "Reach": "results",
+    "Route": "results",
+    "Router": "router",
+    "Stats": "results",
+    "Status": "results",
     "StorageError": "errors",
     "SurefootError": "errors",
     "TrafficReport": "traffic",
     "TrafficRow": "traffic",
     "TrafficUpdate": "traffic",
+    "Trip": "results",
+    "Vehicle": "results",
     "apply_traffic": "traffic",
     "load_network": "loading",
     "read_traffic": "traffic",

@@ -6,7 +6,7 @@ from surefoot_engine.errors import CancelledError
 
 
 class Cancellation:
-    """A switch that the kernels poll between nodes. They release the GIL, so a thread can flip it."""
+    """A switch that kernels poll between nodes. They release the GIL, so a thread can flip it."""
 
     def __init__(self) -> None:
         self.flag = np.zeros(1, np.uint8)

@@ -1,5 +1,6 @@
 """Every limit and default of the engine, and the checks that enforce them."""
 
+from collections.abc import Sequence
 from numbers import Real
 
 from surefoot_engine.errors import InvalidArgumentError
@@ -55,3 +56,9 @@ def check_budget(value_s: float, field: str = "budget_s") -> float:
 def check_probability(value: float, field: str = "probability") -> float:
     """A wanted probability: above 0, which any budget reaches, and at most 1."""
     return check_range(value, 1e-4, 1.0, field)
+
+
+def check_choice(value: str, choices: Sequence[str], field: str) -> str:
+    if value not in choices:
+        raise InvalidArgumentError(f"must be one of {', '.join(choices)}, not {value!r:.80}", field)
+    return value

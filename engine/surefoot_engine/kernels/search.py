@@ -1,0 +1,235 @@
+"""The paper's best-first search over fixed routes, for one budget or for many at once.
+
+Budgets are settled from the least upwards. A label waits in the queue for the first budget at which
+it could still matter, so its curve and its bounds are computed once and serve them all.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from surefoot_engine.arrays import F64, I32, U8
+from surefoot_engine.kernels.arrival import Buffers
+from surefoot_engine.kernels.bands import Bands
+from surefoot_engine.kernels.compiler import inlined, kernel, routine
+from surefoot_engine.kernels.convolution import stage
+from surefoot_engine.kernels.heap import Heap, drop_least, push
+from surefoot_engine.kernels.labels import (
+    NONE,
+    SAME_MEAN_S,
+    Budgets,
+    Labels,
+    Sharing,
+    bound,
+    dominated,
+    extend,
+)
+from surefoot_engine.kernels.lanes import BLOCK
+from surefoot_engine.kernels.policy import DONE, FULL, STOPPED, Ends, Metric, risk_after
+from surefoot_engine.kernels.scalars import signed
+from surefoot_engine.kernels.shortest import NEVER, Arcs
+
+TOLERANCE = 1e-6
+"""A route is proven optimal when none can beat it by more than this."""
+TIE_SHARE = 1e-3
+"""Routes tie if they differ by at most TOLERANCE, and by at most this share of their chance."""
+
+LIMIT = 3
+LABELS, USED, QUEUED = range(3)
+"""The counters of `Labels`."""
+
+
+class Goal(NamedTuple):
+    sources: Ends
+    targets: Ends
+    policy: Bands
+    expected_s: F64
+    """A lower bound on the expected time from each vertex."""
+    budgets: Budgets
+    widest_edge: int
+    """No edge's times spread over more steps."""
+    most_risk: float
+    """Routes with a greater risk are of no interest."""
+    max_labels: int
+    tie_labels: int
+    """From this many labels on, no work is spent on choosing between routes that tie."""
+
+
+class Best(NamedTuple):
+    """For each budget: the least risk known, and the quickest route that ties with it."""
+
+    least_risk: F64
+    risk: F64
+    mean_s: F64
+    label: I32
+    """NONE for a route that was known before the search."""
+    floor: F64
+    """Risks up to this are as good as the policy's. Such labels are taken by expected time."""
+
+
+@inlined
+def _tie(risk: float) -> float:
+    return risk + min(TOLERANCE, TIE_SHARE * (1 - risk))
+
+
+@routine
+def _key(label: np.void, labels: Labels, goal: Goal, best: Best, start: int) -> float:
+    """The first budget from `start` at which the label matters, plus its rank there; or inf."""
+    risks = labels.values[label["risks"] :]
+    ties = labels.counters[LABELS] < goal.tie_labels
+    estimate = label["estimate_s"]
+    for b in range(start, len(best.risk)):
+        risk, least = risks[b], best.least_risk[b]
+        quicker = ties and risk <= _tie(least) and estimate < best.mean_s[b] - SAME_MEAN_S
+        if (risk < least - TOLERANCE or quicker) and risk < goal.most_risk:
+            rank = 0.25 - 250 / (1000 + estimate) if risk <= best.floor[b] else 0.25 + risk / 2
+            return float(b + rank)
+    return np.inf
+
+
+@routine
+def _record(index: int, labels: Labels, best: Best) -> None:
+    route = labels.rows[index]
+    for b in range(len(best.risk)):
+        risk = labels.values[route["risks"] + b]
+        best.least_risk[b] = min(best.least_risk[b], risk)
+        tie = _tie(best.least_risk[b])
+        quicker = risk <= tie and risk < 1 and route["mean_s"] < best.mean_s[b] - SAME_MEAN_S
+        if quicker or best.risk[b] > tie:
+            best.risk[b], best.mean_s[b], best.label[b] = risk, route["mean_s"], index
+
+
+@routine
+def _start(goal: Goal, labels: Labels, best: Best) -> None:
+    """Label 0 is the origin itself, reached at time 0."""
+    root = labels.rows[0]
+    root["mean_s"] = root["estimate_s"] = 0.0
+    root["lo"] = root["hi"] = root["at"] = 0
+    root["vertex"] = root["parent"] = NONE
+    labels.counters[LABELS] = 1
+    sources, steps, weights = goal.sources, goal.budgets.steps, goal.budgets.weights
+    for b in range(len(steps)):
+        least = 1.0
+        for source in range(len(sources.vertex)):
+            risk, v = 0.0, signed(sources.vertex[source])
+            if goal.expected_s[v] < np.inf:
+                for k in range(len(weights)):
+                    left = signed(steps[b, k])
+                    risk += weights[k] * risk_after(goal.policy, v, sources.taps, source, left)
+                least = min(least, risk)
+        best.floor[b] = least + TOLERANCE / 2
+
+
+@kernel
+def search(
+    arcs: Arcs,
+    metric: Metric,
+    goal: Goal,
+    best: Best,
+    labels: Labels,
+    heap: Heap,
+    sharing: Sharing,
+    buffers: Buffers,
+    stop: U8,
+) -> int:
+    """Improves `best` over outgoing `arcs`. After FULL, give it more space and call it again."""
+    rows, values, counters, policy = labels.rows, labels.values, labels.counters, goal.policy
+    top, budgets = signed(goal.budgets.steps[-1, 0]), len(best.risk)
+    size = counters[QUEUED]
+    if not counters[LABELS]:
+        _start(goal, labels, best)
+        size = push(heap, size, 0.0, 0)
+    while size:
+        counters[QUEUED] = size
+        index, budget = heap.items[1], int(heap.keys[1])
+        parent = rows[index]
+        v = parent["vertex"]
+        if index:
+            key = _key(parent, labels, goal, best, budget)
+            if key >= budget + 1 or dominated(parent, labels, top - policy.lo[v]):
+                size = drop_least(heap, size)
+                if budget + 1 <= key < np.inf:
+                    size = push(heap, size, key, index)
+                continue
+        arc0, arc1 = (arcs.first[v], arcs.first[v + 1]) if index else (0, len(goal.sources.vertex))
+        finishes = len(goal.targets.vertex) if index else 0
+        children = arc1 - arc0 + finishes
+        if stop[0]:
+            return STOPPED
+        if counters[LABELS] > goal.max_labels:
+            return LIMIT
+        widest = min(parent["hi"] - parent["lo"] + goal.widest_edge, top) + 2 * BLOCK
+        space = counters[USED] + children * (widest + budgets)
+        if counters[LABELS] + children > len(rows) or space > len(values):
+            return FULL
+        size = drop_least(heap, size)
+        if index:
+            parent["earlier"], labels.latest[v] = labels.latest[v], index
+        stage(values, parent["at"], parent["hi"] - parent["lo"], buffers.staged)
+        came_from = rows[parent["parent"]]["vertex"] if index else NONE
+        for child in range(children):
+            arc = arc0 + child - finishes
+            if child < finishes:
+                taps, means, row, w = goal.targets.taps, goal.targets.mean_s, child, NONE
+                if goal.targets.vertex[child] != v:
+                    continue
+            elif index:
+                taps, means, row, w = metric.taps, metric.mean_s, arcs.edge[arc], arcs.other[arc]
+                if metric.opens[row] == NEVER or w == v or w == came_from:  # noqa: SIM109
+                    continue
+            else:
+                taps, means, row = goal.sources.taps, goal.sources.mean_s, arc
+                w = goal.sources.vertex[arc]
+            label = rows[counters[LABELS]]
+            label["mean_s"] = parent["mean_s"] + means[row]
+            label["estimate_s"] = label["mean_s"] + (0.0 if w == NONE else goal.expected_s[w])
+            if label["estimate_s"] == np.inf:
+                continue
+            ahead, ahead_lo = policy.values[:0], 0
+            if w != NONE:
+                ahead = policy.values[policy.at[w] : policy.at[w] + policy.hi[w] - policy.lo[w]]
+                ahead_lo = policy.lo[w]
+            label["vertex"], label["edge"], label["parent"] = w, row, index
+            label["risks"], label["at"] = counters[USED], counters[USED] + budgets + 1
+            tap0, tap1 = taps.first[row], taps.first[row + 1]
+            extend(label, parent, taps.steps[tap0:tap1], taps.mass[tap0:tap1], top, values, buffers)
+            if w != NONE and dominated(label, labels, top - ahead_lo):
+                continue
+            bound(label, values, ahead, ahead_lo, goal.budgets, sharing, buffers)
+            if w == NONE:
+                _record(counters[LABELS], labels, best)
+            else:
+                key = _key(label, labels, goal, best, budget)
+                if key == np.inf:
+                    continue
+                size = push(heap, size, key, counters[LABELS])
+            counters[LABELS] += 1
+            counters[USED] = label["at"] + label["hi"] - label["lo"] + 1
+            if w == NONE and means[row] == 0:
+                break
+    counters[QUEUED] = 0
+    return DONE
+
+
+@kernel
+def finish(labels: Labels, heap: Heap, least_risk: F64) -> None:
+    """Lowers `least_risk` to what the labels still queued might reach, and clears the vertices."""
+    for k in range(1, labels.counters[QUEUED] + 1):
+        label = labels.rows[heap.items[k]]
+        for b in range(len(least_risk)):
+            risk = labels.values[label["risks"] + b] if heap.items[k] else 0.0
+            least_risk[b] = min(least_risk[b], risk)
+    for k in range(labels.counters[LABELS]):
+        if labels.rows[k]["vertex"] != NONE:
+            labels.latest[labels.rows[k]["vertex"]] = NONE
+
+
+@kernel
+def unwind(labels: Labels, index: int, edges: I32) -> int:
+    """Writes a whole route backwards: its target, its edges, its source. Returns the count."""
+    count = 0
+    while index:
+        edges[count] = labels.rows[index]["edge"]
+        index = labels.rows[index]["parent"]
+        count += 1
+    return count

@@ -1,0 +1,183 @@
+"""Dijkstra's algorithm, and the Chernoff corridor that two runs of it cut."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from surefoot_engine.arrays import F64, I32, I64, U16
+from surefoot_engine.kernels.compiler import kernel
+from surefoot_engine.kernels.heap import Heap, drop_least, push
+from surefoot_engine.kernels.scalars import unsigned
+from surefoot_engine.network.travel_times import Taps
+
+NEVER = 0xFFFF
+"""In an `opens` array, which gives the least budget at which each edge is used: a pruned edge."""
+
+
+class Arcs(NamedTuple):
+    """One direction of a graph."""
+
+    first: I32
+    other: I32
+    edge: I32
+
+
+class Seeds(NamedTuple):
+    vertex: I32
+    length: F64
+
+
+class Tree(NamedTuple):
+    """Distances, infinite where not reached. Only what a run touched is cleared for the next."""
+
+    distance: F64
+    via: I32
+    """The edge that reached a vertex, or `-1 - k` at seed `k`."""
+    touched: I32
+    size: I64
+
+
+class Ahead(NamedTuple):
+    """A lower bound on what is left from each vertex: `scale * min(distance, radius)`."""
+
+    distance: F64
+    radius: float
+    scale: float
+
+
+def new_tree(vertices: int) -> Tree:
+    via, touched = np.empty(vertices, np.int32), np.empty(vertices, np.int32)
+    return Tree(np.full(vertices, np.inf), via, touched, np.zeros(1, np.int64))
+
+
+@kernel
+def grow(
+    arcs: Arcs,
+    lengths: F64,
+    opens: U16,
+    seeds: Seeds,
+    goals: Seeds,
+    ahead: Ahead,
+    limit: float,
+    tree: Tree,
+    heap: Heap,
+) -> float:
+    """Grows a shortest-path tree over the vertices that can lie on a path within `limit`.
+
+    With goals, it stops once the shortest path to one is known. Returns the radius within which
+    distances are final.
+    """
+    distance = tree.distance
+    for k in range(tree.size[0]):
+        distance[unsigned(tree.touched[k])] = np.inf
+    count = size = 0
+    for k in range(len(seeds.vertex)):
+        v = seeds.vertex[k]
+        if seeds.length[k] < distance[v]:
+            if distance[v] == np.inf:
+                tree.touched[count] = v
+                count += 1
+            distance[v], tree.via[v] = seeds.length[k], -1 - k
+            size = push(heap, size, seeds.length[k], v)
+    radius = np.inf
+    while size:
+        here, v = heap.keys[1], unsigned(heap.items[1])
+        if here >= radius:
+            break
+        size = drop_least(heap, size)
+        if here > distance[v]:
+            continue
+        for k in range(len(goals.vertex)):
+            if goals.vertex[k] == v:
+                radius = min(radius, here + goals.length[k])
+        for arc in range(unsigned(arcs.first[v]), unsigned(arcs.first[v + unsigned(1)])):
+            edge, w = unsigned(arcs.edge[arc]), unsigned(arcs.other[arc])
+            there = here + lengths[edge]
+            if there >= distance[w] or opens[edge] == NEVER:
+                continue
+            if (
+                limit < np.inf
+                and there + ahead.scale * min(ahead.distance[w], ahead.radius) > limit
+            ):
+                continue
+            if distance[w] == np.inf:
+                tree.touched[unsigned(count)] = w
+                count += 1
+            distance[w], tree.via[w] = there, edge
+            size = push(heap, size, there, w)
+    tree.size[0] = count
+    return radius
+
+
+@kernel
+def follow(via: I32, edge_head: I32, vertex: int, edges: I32) -> tuple[int, int]:
+    """Writes the edges from `vertex` down a backward tree. Returns their count, and the seed."""
+    count = 0
+    while via[vertex] >= 0:
+        edges[count] = via[vertex]
+        vertex = edge_head[via[vertex]]
+        count += 1
+    return count, -1 - via[vertex]
+
+
+@kernel
+def collect(
+    arcs: Arcs, lengths: F64, opens: U16, before: F64, after: Tree, limit: float, edges: I32
+) -> int:
+    """Lists the open edges on a path within `limit`, given incoming `arcs`. Returns their count."""
+    count = 0
+    for k in range(after.size[0]):
+        v = after.touched[k]
+        for arc in range(arcs.first[v], arcs.first[v + 1]):
+            edge = arcs.edge[arc]
+            if before[arcs.other[arc]] + lengths[edge] + after.distance[v] <= limit:
+                # The arcs of one edge share their head, so a repeat is among this vertex's.
+                repeat = False
+                for seen in range(max(0, count - (arc - arcs.first[v])), count):
+                    repeat |= edges[seen] == edge
+                if opens[edge] != NEVER and not repeat:
+                    edges[count] = edge
+                    count += 1
+    return count
+
+
+@kernel
+def chernoff_lengths(taps: Taps, mean_s: F64, theta: float, decay: F64, lengths: F64) -> float:
+    """Sets each row's length to -ln E[exp(-θX)] / θ, in steps.
+
+    `decay` is scratch space. Returns the least ratio of a length to its mean.
+    """
+    for k in range(len(decay)):
+        decay[k] = math.exp(-theta * k)
+    least = np.inf
+    for row in range(len(lengths)):
+        if mean_s[row] == np.inf:
+            lengths[row] = np.inf
+            continue
+        shortest = taps.steps[taps.first[row]]
+        total = moment = 0.0
+        for k in range(unsigned(taps.first[row]), unsigned(taps.first[row + 1])):
+            late = unsigned(taps.steps[k] - shortest)
+            total += taps.mass[k]
+            moment += taps.mass[k] * (decay[late] if late < len(decay) else math.exp(-theta * late))
+        lengths[row] = shortest - math.log(moment / total) / theta
+        if mean_s[row] > 0:
+            least = min(least, lengths[row] / mean_s[row])
+    return least if least < np.inf else 0.0
+
+
+@kernel
+def chernoff_limit(budgets: I32, weights: F64, theta: float, chance: float) -> float:
+    """The greatest length W with Σ w_k min(1, exp(θ(T_k - W))) ≥ `chance`. Budgets must fall."""
+    certain = 0.0
+    for k in range(len(budgets)):
+        # Beyond budgets[k], the earlier terms are 1 and the others decay together.
+        rest = 0.0
+        for j in range(k, len(budgets)):
+            rest += weights[j] * math.exp(theta * (budgets[j] - budgets[k]))
+        if certain + rest >= chance:
+            limit = budgets[k] + math.log(rest / (chance - certain)) / theta
+            return float(min(limit, budgets[k - 1]) if k else limit)
+        certain += weights[k]
+    return float(budgets[-1])

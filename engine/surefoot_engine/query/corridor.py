@@ -1,0 +1,59 @@
+"""Cutting the network down to the edges of routes that could beat the best one known.
+
+By Chernoff's bound, a path of length W under w = -ln E[exp(-θX)] / θ is on time with probability at
+most exp(θ(T - W)). That holds for every θ > 0, so each cut is exact and several can be combined.
+"""
+
+import math
+
+from surefoot_engine.arrays import U16
+from surefoot_engine.kernels.search import TOLERANCE
+from surefoot_engine.kernels.shortest import Ahead, chernoff_limit, collect, grow
+from surefoot_engine.query.costs import RUNGS, rung_near
+from surefoot_engine.query.journey import NO_GOALS, Journey
+from surefoot_engine.query.workspace import Mask
+
+_SLIM = 0.1
+"""Below this chance, it pays to look for a better first route."""
+_FURTHER_CUTS = (2, -1)
+"""Rungs above or below the first. Each costs two searches, but only within the corridor."""
+_SMALL_ENOUGH = 64
+
+
+def cut_corridor(journey: Journey, opens: U16, budget_s: float, least_chance: float = 0.0) -> Mask:
+    """The open edges of all routes that reach `least_chance`, or else match the best known."""
+    costs, workspace, clock = journey.costs, journey.workspace, journey.clock
+    budgets, mask = clock.steps(budget_s)[0], workspace.mask
+
+    def to_beat() -> tuple[float, int]:
+        chance, sd_steps = max((r.chance(budget_s), r.sd_steps) for r in journey.known)
+        chance = max((least_chance or chance) - 2 * TOLERANCE, TOLERANCE / 2)
+        # With several factors, the chance that matters is that under the one on the margin.
+        typical = chance if len(budgets) == 1 else min(chance, 0.6)
+        return chance, rung_near(math.sqrt(0.5 - 2 * math.log(typical)) / max(sd_steps, 0.5))
+
+    chance, rung = to_beat()
+    done: set[int] = set()
+    for shift in (0, *_FURTHER_CUTS):
+        at = min(max(rung + shift, RUNGS[0]), RUNGS[-1])
+        if at in done:
+            continue
+        done.add(at)
+        lengths, ratio = costs.rung(at)
+        limit = chernoff_limit(budgets, clock.weights, 2.0**at, chance) + 1e-6
+        starts, before, after = journey.source.by_rung(at), workspace.before, workspace.after
+        # No length is less than `ratio` times its mean, which directs the first search at the goal.
+        ahead = Ahead(workspace.expected.distance, journey.radius_s, ratio)
+        grow(costs.outgoing, lengths, opens, starts, NO_GOALS, ahead, limit, before, workspace.heap)
+        ends, behind = journey.target.by_rung(at), Ahead(before.distance, math.inf, 1.0)
+        grow(costs.incoming, lengths, opens, ends, NO_GOALS, behind, limit, after, workspace.heap)
+        if chance < _SLIM:
+            journey.learn_shortest(after.distance, after.via, starts)
+            chance, rung = to_beat()
+            limit = min(limit, chernoff_limit(budgets, clock.weights, 2.0**at, chance) + 1e-6)
+        found = workspace.edges
+        count = collect(costs.incoming, lengths, opens, before.distance, after, limit, found)
+        opens = mask.open_only(found[:count].copy()).opens
+        if count <= _SMALL_ENOUGH:
+            break
+    return mask

@@ -1,0 +1,148 @@
+"""Choosing the next road from a policy's values, without ever circling on ties.
+
+Where the chance is flat in the time left, driving round a block ties with driving on. So among tied
+roads the vehicle takes the least-expected-time route if that whole route is as good as the policy.
+Otherwise it takes a road from whose end the same chance needs less time than from here, and that
+need cannot fall for ever.
+"""
+
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from surefoot_engine.kernels.bands import SURE
+from surefoot_engine.kernels.policy import risk_after
+from surefoot_engine.kernels.search import TOLERANCE
+from surefoot_engine.network.travel_times import Taps
+from surefoot_engine.query.clock import Clock
+from surefoot_engine.query.costs import Costs
+from surefoot_engine.query.ends import Junction, Leg, taps_of
+from surefoot_engine.query.journey import path_down
+from surefoot_engine.query.paths import Path, TimedPath
+from surefoot_engine.query.solving import PolicyTable
+from surefoot_engine.query.workspace import borrow
+
+
+class Move(NamedTuple):
+    """Driving one row of `taps`, on `edge`, to a vertex or (None) to the destination."""
+
+    edge: int
+    vertex: int | None
+    taps: Taps
+    row: int
+    expected_s: float
+    """The least expected time to the destination, this move included."""
+    leg: Leg | None = None
+
+
+class Navigator:
+    def __init__(self, costs: Costs, clock: Clock, table: PolicyTable, target: Junction) -> None:
+        self.costs, self.clock, self.table, self.target = costs, clock, table, target
+
+    def moves_at(self, vertex: int) -> list[Move]:
+        arcs, times, table = self.costs.outgoing, self.costs.times, self.table
+        span = slice(arcs.first[vertex], arcs.first[vertex + 1])
+        edges, heads = arcs.edge[span], arcs.other[span]
+        expected_s = (times.mean_s[edges] + table.expected_s[heads]).tolist()
+        moves = [
+            Move(edge, head, times.taps, edge, time_s)
+            for edge, head, time_s in zip(edges.tolist(), heads.tolist(), expected_s, strict=True)
+            if time_s < np.inf and head != vertex
+        ]
+        ends = self.target.ends
+        moves += [
+            Move(leg.edge, None, ends.taps, way, leg.mean_s, leg)
+            for way, leg in enumerate(self.target.legs)
+            if ends.vertex[way] == vertex
+        ]
+        # First the tree's own choice: ties on expected time, broken otherwise, could circle too.
+        via = int(table.via[vertex])
+        first = via if via >= 0 else ~self.target.legs[-1 - via].edge if self.target.legs else None
+        return sorted(
+            moves, key=lambda m: ((~m.edge if m.vertex is None else m.edge) != first, m.expected_s)
+        )
+
+    def moves_from(self, source: Junction, ahead: list[Leg]) -> list[Move]:
+        """From a point on a road."""
+        moves = [Move(leg.edge, None, taps_of([leg]), 0, leg.mean_s, leg) for leg in ahead]
+        for way, leg in enumerate(source.legs):
+            vertex = int(source.ends.vertex[way])
+            expected_s = leg.mean_s + float(self.table.expected_s[vertex])
+            if expected_s < np.inf:
+                moves.append(Move(leg.edge, vertex, source.ends.taps, way, expected_s, leg))
+        return sorted(moves, key=lambda move: move.expected_s)
+
+    def risk(self, move: Move, steps: int) -> float:
+        taps, covered = move.taps, self.table.covered
+        if move.vertex is None:
+            span = slice(taps.first[move.row], taps.first[move.row + 1])
+            mass = taps.mass[span].astype(np.float64)
+            return float(mass[taps.steps[span] > steps].sum() / mass.sum())
+        if covered is not None and steps - taps.steps[taps.first[move.row]] >= covered[move.vertex]:
+            return 1.0
+        return risk_after(self.table.bands, move.vertex, taps, move.row, steps)
+
+    def choose(self, moves: list[Move], steps: int, vertex: int | None) -> Move:
+        """`moves` start with the least expected, and one of them has a chance."""
+        risks = [self.risk(move, steps) for move in moves]
+        least = min(risks)
+        near = [move for move, risk in zip(moves, risks, strict=True) if risk <= least + TOLERANCE]
+        if len(near) == 1:
+            return near[0]
+        if near[0] is moves[0] and self._route_risk(moves[0], steps) <= least + TOLERANCE / 2:
+            return moves[0]
+        level = least + min(TOLERANCE * least + 2 * float(SURE), (1 - least) / 10)
+        tied = [move for move, risk in zip(moves, risks, strict=True) if risk <= level]
+        if len(tied) == 1 or vertex is None:
+            return tied[0]
+        return self._towards_progress(vertex, steps, level) or tied[0]
+
+    def _route_risk(self, move: Move, steps: int) -> float:
+        """Of the move, and then the least-expected-time route."""
+        if move.vertex is None:
+            return self.risk(move, steps)
+        with borrow(self.costs.topology) as workspace:
+            rest = path_down(self.costs, workspace, self.table.via, move.vertex, self.target)
+            edges = rest.edges if move.leg else np.insert(rest.edges, 0, move.edge)
+            route = TimedPath(Path(edges, move.leg, rest.after), self.costs, self.clock, workspace)
+        return 1 - route.chance(steps * self.clock.step_s * self.clock.least_factor)
+
+    def _need(self, vertex: int, level: float) -> int:
+        """The least time left with which the risk at `vertex` is at most `level`."""
+        lo, hi, at, values = self.table.bands
+        band = values[at[vertex] : at[vertex] + hi[vertex] - lo[vertex]]
+        return int(lo[vertex] + np.count_nonzero(band > np.float64(level)))
+
+    def _towards_progress(self, start: int, steps: int, level: float) -> Move | None:
+        """The first move towards the nearest road that lowers the need.
+
+        That road is at `start` itself, unless the way to it takes no time.
+        """
+        need = self._need(start, level)
+        seen = {start}
+        queue: deque[tuple[int, Move | None]] = deque([(start, None)])
+        while queue:
+            vertex, first = queue.popleft()
+            if first and not self.target.legs and vertex in self.target.ends.vertex:
+                return first
+            for move in self.moves_at(vertex):
+                if self.risk(move, steps) > level:
+                    continue
+                if move.vertex is None or (there := self._need(move.vertex, level)) < need:
+                    return first or move
+                if there == need and move.vertex not in seen:
+                    seen.add(move.vertex)
+                    queue.append((move.vertex, first or move))
+                if there == need and self._improves(move.vertex, vertex, steps):
+                    return first or move
+        return None
+
+    def _improves(self, there: int, here: int, steps: int) -> bool:
+        """Whether the chance is clearly better there than here, with the same time left."""
+        lo, hi, at, values = self.table.bands
+        after, before = (
+            1.0 if steps < lo[v] else 0.0 if steps >= hi[v] else values[at[v] + steps - lo[v]]
+            for v in (there, here)
+        )
+        return bool(after < before * (1 - 2 * TOLERANCE) - 4 * SURE)

@@ -1,0 +1,107 @@
+"""One path with its travel-time distribution."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from surefoot_engine import limits
+from surefoot_engine.arrays import F64, I32, frozen
+from surefoot_engine.kernels import arrival
+from surefoot_engine.network.geometry import Line, trace
+from surefoot_engine.network.topology import Topology
+from surefoot_engine.query.clock import Clock
+from surefoot_engine.query.costs import Costs
+from surefoot_engine.query.ends import Leg, taps_of
+from surefoot_engine.query.workspace import Workspace
+
+_LEVELS = frozen(limits.QUANTILES, np.float64)
+
+
+def tidy(probability: float) -> float:
+    """To the seven digits that float32 holds, so that 0.8 does not read 0.800000012."""
+    return min(float(f"{probability:.7g}"), 1.0)
+
+
+class Path(NamedTuple):
+    """Whole edges, with a leg before or after them where the trip ends on a road."""
+
+    edges: I32
+    before: Leg | None = None
+    after: Leg | None = None
+
+    @property
+    def legs(self) -> list[Leg]:
+        return [leg for leg in (self.before, self.after) if leg]
+
+    @property
+    def all_edges(self) -> tuple[int, ...]:
+        before, after = ((leg.edge,) if leg else () for leg in (self.before, self.after))
+        return (*before, *self.edges.tolist(), *after)
+
+    def nodes(self, topology: Topology) -> tuple[str, ...]:
+        numbers = topology.head[self.edges].tolist()
+        if len(self.edges):
+            numbers.insert(0, topology.tail[self.edges[0]])
+        elif self.after:
+            numbers.append(topology.tail[self.after.edge])
+        elif self.before and self.before.end == 1:
+            numbers.append(topology.head[self.before.edge])
+        return tuple(map(topology.node_ids.__getitem__, numbers))
+
+    def geometry(self, topology: Topology) -> Line:
+        last = self.after or (None if len(self.edges) else self.before)
+        start, end = self.before.start if self.before else 0.0, last.end if last else 1.0
+        return trace(topology, self.all_edges, start, end)
+
+
+class TimedPath:
+    """`cdf[k]` is the chance that the path takes at most `lo + k` steps, before any factor."""
+
+    def __init__(self, path: Path, costs: Costs, clock: Clock, workspace: Workspace) -> None:
+        self.path, self.clock = path, clock
+        legs = path.legs
+        self.mean_s = float(costs.times.mean_s[path.edges].sum()) + sum(x.mean_s for x in legs)
+        """Before any factor."""
+        top, room, count = limits.MAX_BUDGET_STEPS, 4096, arrival.TOO_SMALL
+        while count == arrival.TOO_SMALL:
+            buffers = workspace.buffers(room, costs.widest_edge)
+            self.lo, count, self.sd_steps = arrival.path_distribution(
+                costs.times.taps,
+                path.edges,
+                taps_of(legs),
+                top,
+                buffers,
+                workspace.cdf,
+                workspace.cancel.flag,
+            )
+            room = min(4 * room, top + 1)
+        workspace.cancel.check()
+        self.cdf: F64 = workspace.cdf[:count].copy()
+
+    @property
+    def expected_time_s(self) -> float:
+        return round(self.mean_s * self.clock.mean_factor, 9)
+
+    def chance(self, budget_s: float) -> float:
+        clock = self.clock
+        steps = budget_s / clock.step_s
+        return arrival.on_time(self.cdf, self.lo, clock.factors, clock.weights, steps)
+
+    def chances(self, budgets_s: F64) -> F64:
+        at = np.clip(self.clock.steps(budgets_s) - self.lo + 1, 0, len(self.cdf))
+        return np.asarray((np.append(0.0, self.cdf)[at] * self.clock.weights).sum(axis=1))
+
+    def _quantiles(self, levels: F64) -> list[float]:
+        out = np.empty(len(levels))
+        arrival.quantiles(self.cdf, self.lo, self.clock.factors, self.clock.weights, levels, out)
+        return [self.clock.seconds(steps) for steps in out.tolist()]
+
+    def quantile_s(self, level: float) -> float:
+        """The least budget in whole steps that reaches `level`, or infinity past the limit."""
+        (time_s,) = self._quantiles(frozen([level], np.float64))
+        return time_s if time_s <= self.clock.longest_s else math.inf
+
+    def quantiles_s(self) -> dict[float, float]:
+        pairs = zip(limits.QUANTILES, self._quantiles(_LEVELS), strict=True)
+        return {level: time_s for level, time_s in pairs if not math.isnan(time_s)}

@@ -1,0 +1,95 @@
+"""Running the route search, and reading routes back from its labels."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from surefoot_engine.arrays import F64
+from surefoot_engine.kernels import search as kernel
+from surefoot_engine.kernels.heap import Heap
+from surefoot_engine.kernels.labels import NONE
+from surefoot_engine.kernels.policy import DONE, FULL, Metric
+from surefoot_engine.query.journey import Journey
+from surefoot_engine.query.paths import Path, TimedPath
+from surefoot_engine.query.solving import Heuristic
+from surefoot_engine.query.workspace import Workspace, enlarged
+
+MAX_LABEL_BYTES = 1 << 30
+"""A search whose curves need more has hit its work limit."""
+TIE_LABELS = 20_000
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The arrays have one entry for each budget."""
+
+    label: list[int]
+    """The best route found, or NONE where the one given stands."""
+    upper_bound: F64
+    proven: bool
+    labels: int
+
+
+def _make_room(workspace: Workspace) -> bool:
+    labels, heap = workspace.labels, workspace.label_heap
+    count, used, queued = labels.counters.tolist()
+    if 2 * count > len(labels.rows):
+        workspace.labels = labels._replace(rows=enlarged(labels.rows, count))
+        workspace.label_heap = Heap(*(enlarged(array, queued + 1) for array in heap))
+    elif 2 * labels.values.nbytes <= MAX_LABEL_BYTES:
+        workspace.labels = labels._replace(values=enlarged(labels.values, used))
+    else:
+        return False
+    return True
+
+
+def search(
+    journey: Journey,
+    heuristic: Heuristic,
+    budgets_s: F64,
+    given: TimedPath,
+    max_labels: int,
+    least_chance: float = 0.0,
+) -> Outcome:
+    """Looks, at each of the rising budgets, for a better route than `given`."""
+    costs, workspace, count = journey.costs, journey.workspace, len(budgets_s)
+    budgets = journey.clock.budgets(budgets_s)
+    goal = kernel.Goal(
+        journey.source.ends,
+        journey.target.ends,
+        heuristic.bands,
+        heuristic.expected_s,
+        budgets,
+        costs.widest_edge + 1,
+        min(1 - least_chance + 2 * kernel.TOLERANCE, 1.0),
+        max_labels,
+        TIE_LABELS * (1 if count == 1 else 5),
+    )
+    risk = 1 - (given.chances(budgets_s) if count > 1 else np.array([given.chance(budgets_s[0])]))
+    no_label = np.full(count, NONE, np.int32)
+    best = kernel.Best(risk.copy(), risk, np.full(count, given.mean_s), no_label, np.empty(count))
+    top = int(budgets.steps[-1, 0])
+    buffers = workspace.buffers(top + 1, costs.widest_edge if count == 1 else top + 2)
+    metric = Metric(costs.times.taps, costs.times.mean_s, heuristic.opens)
+    workspace.labels.counters[:] = 0
+    status = FULL
+    while status == FULL:
+        space = workspace.labels, workspace.label_heap, workspace.sharing, buffers
+        status = kernel.search(costs.outgoing, metric, goal, best, *space, workspace.cancel.flag)
+        if status == FULL and not _make_room(workspace):
+            break
+    workspace.cancel.check()
+    bound = best.least_risk.copy()
+    kernel.finish(workspace.labels, workspace.label_heap, bound)
+    bound = np.maximum(bound, best.floor - kernel.TOLERANCE / 2)
+    proven = status == DONE or bool((bound >= best.least_risk - kernel.TOLERANCE).all())
+    labels = int(workspace.labels.counters[kernel.LABELS])
+    return Outcome(best.label.tolist(), 1 - bound, proven, labels)
+
+
+def path_of(journey: Journey, label: int) -> Path:
+    """A whole route of the latest search."""
+    found = journey.workspace.edges
+    count = kernel.unwind(journey.workspace.labels, label, found)
+    before, after = journey.source.leg(found[count - 1]), journey.target.leg(found[0])
+    return Path(found[1 : count - 1][::-1].copy(), before, after)

@@ -1,0 +1,153 @@
+"""Computing policies: over the whole map, or over a corridor as a heuristic."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from surefoot_engine import limits
+from surefoot_engine.arrays import F64, I32, U16, frozen, offsets
+from surefoot_engine.errors import InvalidArgumentError
+from surefoot_engine.kernels import policy as kernel
+from surefoot_engine.kernels.bands import Bands
+from surefoot_engine.kernels.policy import Metric
+from surefoot_engine.network.places import Spot
+from surefoot_engine.query.costs import Costs
+from surefoot_engine.query.ends import Junction
+from surefoot_engine.query.journey import grow_expected
+from surefoot_engine.query.workspace import Workspace, enlarged
+from surefoot_engine.results import Pruning, Stats
+
+
+class Heuristic(NamedTuple):
+    """A policy that no route over the open edges can beat, and their least expected times."""
+
+    bands: Bands
+    expected_s: F64
+    opens: U16
+    stats: Stats
+
+
+@dataclass(frozen=True, eq=False)
+class PolicyTable:
+    """A policy as plain read-only arrays, which other processes can map without a copy."""
+
+    fingerprint: str
+    """Of the topology and the travel times."""
+    destination: Spot
+    horizon_steps: int
+    bands: Bands
+    expected_s: F64
+    via: I32
+    """The least expected time from each vertex, and the edge that starts that way."""
+    stats: Stats
+    covered: I32 | None = None
+    """In a policy for one origin, the values hold only with fewer steps left than this."""
+
+    @property
+    def nbytes(self) -> int:
+        return sum(array.nbytes for array in (*self.bands, self.expected_s, self.via))
+
+
+def read_only(bands: Bands) -> Bands:
+    lo, hi, at, values = bands
+    return Bands(
+        frozen(lo, np.int32), frozen(hi, np.int32), frozen(at, np.int64), frozen(values, np.float32)
+    )
+
+
+def check_size(nbytes: int) -> None:
+    if nbytes > limits.MAX_POLICY_BYTES:
+        raise InvalidArgumentError(
+            f"the policy needs more than the limit of {limits.MAX_POLICY_BYTES >> 30} GiB; "
+            "use a longer step or less time"
+        )
+
+
+def solve(
+    costs: Costs,
+    workspace: Workspace,
+    target: Junction,
+    opens: U16,
+    horizon: int,
+    *,
+    covered: I32 | None = None,
+    winners: bool = False,
+) -> kernel.Solver:
+    """Solves over the vertices of `workspace.expected`. The result lasts until the next solve."""
+    tree, solver = workspace.expected, workspace.solver
+    kernel.begin(solver, tree.touched[: tree.size[0]], horizon)
+    if covered is not None:
+        solver.bands.lo[:] = solver.bands.hi[:] = covered
+    if winners:
+        solver = solver._replace(winners=np.empty(len(solver.bands.values), np.int32))
+    metric = Metric(costs.times.taps, costs.times.mean_s, opens)
+    buffers, stop = workspace.buffers(horizon + 1, costs.widest_edge), workspace.cancel.flag
+    while (
+        kernel.solve(costs.incoming, metric, target.ends, tree.distance, solver, buffers, stop)
+        == kernel.FULL
+    ):
+        used = int(solver.counters[kernel.USED])
+        check_size(2 * solver.bands.values.nbytes)
+        bands = solver.bands._replace(values=enlarged(solver.bands.values, used))
+        workspace.solver = workspace.solver._replace(bands=bands)
+        solver = solver._replace(bands=bands, winners=enlarged(solver.winners, used * winners))
+    workspace.cancel.check()
+    return solver
+
+
+def solve_heuristic(
+    costs: Costs, workspace: Workspace, target: Junction, opens: U16, solved: U16, horizon: int
+) -> tuple[Bands, F64]:
+    """The policy over `solved`, and expected times over `opens`, both in scratch space."""
+    grow_expected(costs, workspace, target, opens)
+    bands = solve(costs, workspace, target, solved, horizon).bands
+    return read_only(bands), frozen(workspace.expected.distance, np.float64)
+
+
+def solve_table(
+    costs: Costs,
+    workspace: Workspace,
+    target: Junction,
+    horizon: int,
+    potentials: U16 | None = None,
+    source: Junction | None = None,
+) -> PolicyTable:
+    """The true policy: everywhere, or wherever a vehicle guided from `source` can come."""
+    opens = costs.all_open if potentials is None else potentials
+    edges, covered = costs.topology.edge_count, None
+    if source:
+        covered = np.zeros(len(costs.graph.node), np.int32)
+        metric = costs.metric._replace(opens=opens)
+        used = kernel.time_left(
+            costs.outgoing, metric, source.ends, horizon, covered, workspace.heap
+        )
+        edges = min(edges, used)
+    elif potentials is not None:
+        edges = int(np.count_nonzero(potentials <= min(horizon, 0xFFFE)))
+    grow_expected(costs, workspace, target, costs.all_open)
+    bands = solve(costs, workspace, target, opens, horizon, covered=covered).bands
+    stats = Stats(Pruning.NONE if potentials is None else Pruning.POLICY, edges)
+    return pack_table(costs, workspace, target, horizon, bands, stats, covered)
+
+
+def pack_table(
+    costs: Costs,
+    workspace: Workspace,
+    target: Junction,
+    horizon: int,
+    bands: Bands,
+    stats: Stats,
+    covered: I32 | None = None,
+) -> PolicyTable:
+    """Copies `bands` and `workspace.expected` out of scratch space."""
+    expected_s, via = workspace.expected.distance.copy(), workspace.expected.via.copy()
+    cut_off = expected_s == np.inf
+    bands.lo[cut_off] = bands.hi[cut_off] = horizon + 1
+    bands.at[cut_off] = 0
+    at = offsets(bands.hi - bands.lo)
+    values = np.empty(at[-1], np.float32)
+    kernel.pack(bands, at, values)
+    packed = read_only(Bands(bands.lo.copy(), bands.hi.copy(), at, values))
+    tree = frozen(expected_s, np.float64), frozen(via, np.int32)
+    return PolicyTable(costs.fingerprint, target.spot, horizon, packed, *tree, stats, covered)

@@ -1,0 +1,25 @@
+"""Questions about a tiny network that between them run every kernel of a query."""
+
+import numpy as np
+
+from surefoot_engine.network.distributions import Distributions, Family
+from surefoot_engine.network.network import Network
+from surefoot_engine.network.rounding import round_to_steps
+from surefoot_engine.network.topology import Topology
+from surefoot_engine.router import Router
+
+
+def rehearse() -> None:
+    """Two roads lead from a to b: one takes 1 s or 6 s, and the other 4 s."""
+    source = Distributions(
+        first=np.array([0, 2, 3]),
+        family=np.full(3, Family.CERTAIN, np.uint8),
+        weight=np.array([0.5, 0.5, 1.0]),
+        mean_s=np.array([1.0, 6.0, 4.0]),
+        sd_s=np.zeros(3),
+        min_s=np.zeros(2),
+    )
+    topology = Topology(["a", "b"], np.zeros(2, np.int32), np.ones(2, np.int32))
+    router = Router(Network(topology, round_to_steps(source, 1.0)))
+    router.route("a", "b", 4)
+    router.policy("b", 4, origin="a").guide("a", 4)
