@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from surefoot_engine.errors import NotFoundError as NotFoundError
     from surefoot_engine.errors import StorageError as StorageError
     from surefoot_engine.errors import SurefootError as SurefootError
+    from surefoot_engine.exporting import export_network as export_network
+    from surefoot_engine.importers.importing import import_network as import_network
     from surefoot_engine.loading import load_network as load_network
     from surefoot_engine.network.network import Network as Network
     from surefoot_engine.policy import Policy as Policy
@@ -32,6 +34,7 @@ if TYPE_CHECKING:
     from surefoot_engine.results import Trip as Trip
     from surefoot_engine.results import Vehicle as Vehicle
     from surefoot_engine.router import Router as Router
+    from surefoot_engine.stored import save_network as save_network
     from surefoot_engine.traffic import TrafficReport as TrafficReport
     from surefoot_engine.traffic import TrafficRow as TrafficRow
     from surefoot_engine.traffic import TrafficUpdate as TrafficUpdate
@@ -69,9 +72,12 @@ _MODULES = {
     "Trip": "results",
     "Vehicle": "results",
     "apply_traffic": "traffic",
+    "export_network": "exporting",
+    "import_network": "importers.importing",
     "load_network": "loading",
     "read_traffic": "traffic",
     "restore_traffic": "traffic",
+    "save_network": "stored",
     "save_traffic": "traffic",
 }
 

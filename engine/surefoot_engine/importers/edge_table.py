@@ -1,56 +1,129 @@
 """Edge tables, and the table of nodes beside them."""
 
+import sys
+from collections.abc import Iterator
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
-from surefoot_engine.arrays import F64, frozen
+from surefoot_engine import limits
+from surefoot_engine.arrays import F64, U8
 from surefoot_engine.errors import DataError
+from surefoot_engine.importers.columns import NODE_COLUMNS, Columns, read_columns
+from surefoot_engine.importers.job import Job
+from surefoot_engine.importers.model import class_number
 from surefoot_engine.importers.numbering import Numbering, check_size
 from surefoot_engine.network.distributions import Distributions
 from surefoot_engine.network.network import Network
-from surefoot_engine.network.rounding import TooLongError, round_to_steps
 from surefoot_engine.network.topology import Topology
-from surefoot_engine.tables import read_table
+from surefoot_engine.tables import Table, read_table
 from surefoot_engine.tables.forms import COLUMNS, FORMS, find_forms, read_distributions
 
+_FOR_THE_MODEL = ("free_flow_s", "length_m")
+_SOURCES = (*FORMS, *_FOR_THE_MODEL)
+_ALIASES = {
+    "name": ("name", "street"),
+    "lat": ("lat", "latitude"),
+    "lon": ("lon", "lng", "long", "longitude"),
+}
 
-def read_edge_table(path: Path, nodes: Path | None, step_s: float) -> Network:
+
+def read_edge_table(job: Job) -> Network:
+    columns = read_columns(job.columns)
     numbering = Numbering()
-    ends, parts, lines, forms = [], [], [], []
-    edges = 0
-    for table in read_table(path, ("from", "to"), COLUMNS):
-        if not any(column in table for column in FORMS):
-            raise DataError(f"{path}: the header has none of the columns {', '.join(FORMS)}")
+    ends, parts, lines, sources = [], [], [], []
+    names: list[str] = []
+    edges = modelled = 0
+    for table in _tables(job, columns):
         pairs = zip(table.texts("from"), table.texts("to"), strict=True)
         ends.append(numbering.of(chain.from_iterable(pairs)))
         edges += len(table)
-        check_size(path, len(numbering), edges)
-        forms.append(find_forms(table))
-        parts.append(read_distributions(table, forms[-1]))
+        check_size(job.path, len(numbering), edges)
+        part, source = _read_times(job, table)
+        modelled += int(((source >= len(FORMS)) | table.flags("modelled")[0]).sum())
+        parts.append(part)
+        sources.append(source)
         lines.append(table.lines)
+        if "name" in table:
+            names += map(sys.intern, table.texts("name", required=False))
+        job.progress("Reading edges", edges, None)
     if not edges:
-        raise DataError(f"{path}: the table has a header but no edges")
-    source = Distributions.joined(parts)
+        raise DataError(f"{job.path}: the table has a header but no edges")
+    distributions = Distributions.joined(parts)
     del parts
-    try:
-        times = round_to_steps(source, step_s)
-    except TooLongError as error:
-        line, form = np.concatenate(lines)[error.row], np.concatenate(forms)[error.row]
-        raise DataError(f"{path}, line {line}, column {FORMS[form]}: {error}") from None
-    coordinates = _read_nodes(nodes, numbering) if nodes else None
-    both = np.concatenate(ends)
-    tail, head = frozen(both[::2], np.int32), frozen(both[1::2], np.int32)
-    return Network(Topology(list(numbering), tail, head, coordinates), times)
+
+    def where(edge: int) -> str:
+        column = _SOURCES[np.concatenate(sources)[edge]]
+        return f"line {np.concatenate(lines)[edge]}, column {table.labels[column]}"
+
+    job.report.read["rows"] = edges
+    if "mean_s" in table and "family" not in table:
+        guessed = sum(int((source == FORMS.index("mean_s")).sum()) for source in sources)
+        job.report.assumed["edges with a mean and a spread are lognormal"] = guessed
+    nodes = job.nodes or _nodes_beside(job.path)
+    coordinates = _read_nodes(job, nodes, columns, numbering) if nodes else None
+    tail, head = np.concatenate(ends).reshape(-1, 2).T
+    streets = names if any(names) else None
+    topology = Topology(list(numbering), tail, head, coordinates, names=streets)
+    return job.finish(topology, distributions, where, modelled=modelled)
 
 
-def _read_nodes(path: Path, numbering: Numbering) -> F64:
+def _nodes_beside(path: Path) -> Path | None:
+    nodes = path.with_name("nodes.csv")
+    return nodes if path.name == "edges.csv" and nodes.exists() else None
+
+
+def _tables(job: Job, columns: Columns) -> Iterator[Table]:
+    mapped = [column for column in columns.headers if column not in NODE_COLUMNS]
+    # Whoever maps a travel time has said where it is, whatever else the table holds.
+    unwanted = {*mapped, *(FORMS if set(mapped) & set(FORMS) else ())}
+    optional = [column for column in (*COLUMNS, "name", "modelled") if column not in unwanted]
+    required = list(dict.fromkeys(("from", "to", *mapped)))
+    for table in read_table(job.path, required, optional, aliases={**_ALIASES, **columns.headers}):
+        if not any(column in table for column in _SOURCES):
+            raise DataError(
+                f"{job.path}: the header has none of the columns {', '.join(FORMS)}; "
+                "surefoot import maps other headers, as in --column time_min=HEADER"
+            )
+        yield replace(table, scales=columns.scales)
+
+
+def _read_times(job: Job, table: Table) -> tuple[Distributions, U8]:
+    """Each row's distribution, and the column that it came from as an index into `_SOURCES`."""
+    if not any(column in table for column in _FOR_THE_MODEL):
+        forms = find_forms(table)
+        return read_distributions(table, forms), forms
+    given = np.any([table.filled(column) for column in FORMS], axis=0)
+    measured, rest = table.take(np.flatnonzero(given)), table.take(np.flatnonzero(~given))
+    source = (len(FORMS) + ~table.filled("free_flow_s")).astype(np.uint8)
+    source[given] = find_forms(measured)
+    parts = _modelled(job, rest), read_distributions(measured, source[given])
+    return Distributions.interleaved(parts, given), source
+
+
+def _modelled(job: Job, table: Table) -> Distributions:
+    highways = table.texts("road_class", required=False)
+    road_class = np.array([class_number(highway.lower()) for highway in highways], int)
+    free_s = table.numbers("free_flow_s", 0, required="length_m" not in table)
+    rows = np.flatnonzero(np.isnan(free_s))
+    roads = table.take(rows)
+    speed_kph = roads.numbers("speed_kph", 0, required=False)
+    roads.check(~(speed_kph > limits.MAX_SPEED_KPH), "speed_kph", "is faster than any road")
+    unknown = ~(speed_kph > 0)
+    speed_kph[unknown] = job.model.column("speed_kph", road_class[rows][unknown])
+    job.report.assumed["edges without a speed have that of their class"] += int(unknown.sum())
+    free_s[rows] = 3.6 * roads.numbers("length_m", 0) / speed_kph
+    signals = np.nan_to_num(table.numbers("signals", 0, 1000, required=False)).astype(int)
+    return job.model.distributions(free_s, road_class, signals)
+
+
+def _read_nodes(job: Job, path: Path, columns: Columns, numbering: Numbering) -> F64:
     """Each node's coordinates. A node that no edge names joins the network on its own."""
     on_edges = len(numbering)
-    aliases = {"lat": ("lat", "latitude"), "lon": ("lon", "lng", "long", "longitude")}
     coordinates = np.full((on_edges, 2), np.nan)
-    for table in read_table(path, ("id", "lat", "lon"), aliases=aliases):
+    for table in read_table(path, NODE_COLUMNS, aliases={**_ALIASES, **columns.headers}):
         nodes = numbering.of(table.texts("id"))
         check_size(path, len(numbering))
         lat = table.numbers("lat", -90, 90, required=False)
@@ -68,4 +141,5 @@ def _read_nodes(path: Path, numbering: Numbering) -> F64:
     if len(numbering) > on_edges and np.isnan(coordinates[:on_edges]).all():
         example = next(iter(numbering))
         raise DataError(f"{path}: none of its ids is a node of the edge table, such as {example!r}")
-    return frozen(coordinates, np.float64)
+    job.report.read[f"coordinates from {path.name}"] = int((~np.isnan(coordinates[:, 0])).sum())
+    return coordinates

@@ -62,6 +62,11 @@ class Distributions:
             np.concatenate([none, *(part.min_s for part in parts)]),
         )
 
+    @staticmethod
+    def interleaved(parts: Sequence["Distributions"], part: Ints | Bools) -> "Distributions":
+        """The rows of `parts`, in the order in which `part` says where each row is from."""
+        return Distributions.joined(parts).take(np.argsort(np.argsort(part, kind="stable")))
+
     def arrays(self) -> tuple[NDArray[Any], ...]:
         return self.first, self.family, self.weight, self.mean_s, self.sd_s, self.min_s
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from surefoot_engine.arrays import F64, I32, I64
+from surefoot_engine.arrays import F64, I32, I64, frozen
 from surefoot_engine.errors import NotFoundError
 from surefoot_engine.network.graph import Graph, build_graph
 
@@ -51,6 +51,12 @@ class Topology:
     """Rows (a, b): edge `b` may not follow edge `a`."""
     no_through: I32 = field(default_factory=_no_nodes)
     """Nodes at which a trip may start or end, but which it may not pass."""
+
+    def __post_init__(self) -> None:
+        for name in "tail", "head", "banned_turns", "no_through":
+            object.__setattr__(self, name, frozen(getattr(self, name), np.int32))
+        if self.coordinates is not None:
+            object.__setattr__(self, "coordinates", frozen(self.coordinates, np.float64))
 
     @property
     def node_count(self) -> int:

@@ -41,7 +41,7 @@ def read_distributions(table: Table, forms: U8) -> Distributions:
     if len(used) == 1:
         return _READERS[used[0]](table)
     parts = [_READERS[form](table.take(np.flatnonzero(forms == form))) for form in used]
-    return Distributions.joined(parts).take(np.argsort(np.argsort(forms, kind="stable")))
+    return Distributions.interleaved(parts, forms)
 
 
 def _certain(table: Table) -> Distributions:
@@ -60,7 +60,9 @@ def _histogram(table: Table) -> Distributions:
 
 
 def _moments(table: Table) -> Distributions:
-    mean_s, sd_s = table.numbers("mean_s", 0), table.numbers("sd_s", 0)
+    mean_s = table.numbers("mean_s", 0)
+    mapped = "variance_s2" in table
+    sd_s = np.sqrt(table.numbers("variance_s2", 0)) if mapped else table.numbers("sd_s", 0)
     names = table.texts("family", required=False)
     codes = {name: _FAMILIES.get(name.lower().replace("-", ""), 255) for name in set(names)}
     family = np.array([codes[name] for name in names], np.uint8)

@@ -72,8 +72,8 @@ def read_table(
 
 
 def _key(header: str) -> str:
-    """What is left of a header without its case, padding and punctuation."""
-    return re.sub(r"[\W_]+", "", header.casefold())
+    """What is left of a header without its case and padding: "Time (s)" is time_s."""
+    return re.sub(r"[\W_]+", "_", header.casefold()).strip("_")
 
 
 def _split(line: str, separator: str) -> list[str]:

@@ -11,6 +11,7 @@ import numpy as np
 from surefoot_engine.arrays import F64, I64, Bools, Ints, offsets
 from surefoot_engine.errors import DataError
 from surefoot_engine.tables.notation import Notation
+from surefoot_engine.tables.writer import FORMULA
 
 # How R, pandas, databases and spreadsheets write a number that is not there.
 _NO_VALUE = frozenset(("", "-", "NA", "N/A", "n/a", "#N/A", "NULL", "null", "None", "NaN", "nan"))
@@ -36,6 +37,8 @@ class Table:
     notation: Notation = field(default_factory=Notation)
     unit: str = "line"
     """What `lines` counts."""
+    scales: Mapping[str, float] = field(default_factory=dict)
+    """For columns in other units, what their numbers are multiplied by."""
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -63,6 +66,8 @@ class Table:
         texts = self.cells.get(column) or [""] * len(self)
         if required and not all(texts):
             raise self.error(texts.index(""), column, "the value is missing")
+        if "'" in "".join(texts):
+            return [text[1:] if text[:1] == "'" and FORMULA.match(text) else text for text in texts]
         return texts
 
     def filled(self, column: str) -> Bools:
@@ -96,7 +101,8 @@ class Table:
         self.check(~np.isinf(values), column, "is not a finite number")
         self.check(~(values < least), column, f"must be at least {least:.10g}")
         self.check(~(values > most), column, f"must be at most {most:.10g}")
-        return values
+        with np.errstate(over="ignore"):
+            return values * self.scales.get(column, 1.0)
 
     def number_lists(self, column: str, parts: Sequence[str]) -> tuple[I64, F64]:
         """Cells such as `12:0.7 40:0.3`, as a ragged table with one column for each of `parts`.
@@ -128,7 +134,9 @@ class Table:
         for at in np.flatnonzero(~((values >= 0) & (values < np.inf)))[:1].tolist():
             message = f"{quote(words[at])} must be a finite number, 0 or more"
             raise self.error(row_of(at), column, message)
-        return first, values.reshape(-1, len(parts))
+        scales = [1.0 if part == "weight" else self.scales.get(column, 1.0) for part in parts]
+        with np.errstate(over="ignore"):
+            return first, values.reshape(-1, len(parts)) * scales
 
     def _present(self, column: str, required: bool) -> Bools:
         filled = self.filled(column)

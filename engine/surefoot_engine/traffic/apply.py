@@ -147,7 +147,7 @@ def _in_force(own: Distributions, changes: Changes, edges: I64) -> Distributions
     )
     given = factor == 0
     parts = own.take(edges[~given]).scaled(factor[~given]), changes.given.take(at[given])
-    return Distributions.joined(parts).take(np.argsort(np.argsort(given, kind="stable")))
+    return Distributions.interleaved(parts, given)
 
 
 def _spliced(taps: Taps, edges: I64, fresh: Taps) -> Taps:

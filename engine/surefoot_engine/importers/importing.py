@@ -1,0 +1,72 @@
+"""Imports a network from any format that Surefoot reads."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from importlib import import_module
+from os import PathLike
+from pathlib import Path
+
+from surefoot_engine.errors import DataError, InvalidArgumentError
+from surefoot_engine.importers import sniffing
+from surefoot_engine.importers.job import ImportReport, Job, Progress
+from surefoot_engine.importers.model import Model, read_model
+from surefoot_engine.network.network import Network
+from surefoot_engine.network.rounding import check_step
+
+StrPath = str | PathLike[str]
+
+_READERS = {
+    sniffing.EDGE_TABLE: ("edge_table", "read_edge_table", ("columns", "nodes")),
+    sniffing.OSM: ("osm.building", "read_osm", ()),
+    sniffing.GRAPHML: ("graphml", "read_graphml", ()),
+    sniffing.TNTP: ("tntp", "read_tntp", ("nodes", "flows")),
+    sniffing.SOTA_JSON: ("sota_json", "read_sota_json", ()),
+}
+"""For each format its module, which is imported only if needed, its reader and its options."""
+
+
+def import_network(
+    source: StrPath,
+    *,
+    step_s: float | None = None,
+    model: StrPath | None = None,
+    columns: Mapping[str, str] | None = None,
+    nodes: StrPath | None = None,
+    flows: StrPath | None = None,
+    progress: Progress | None = None,
+) -> tuple[Network, ImportReport]:
+    """The network in a file, whose format is told from its content. `save_network` keeps it.
+
+    `model` is a TOML file that adjusts the model of travel times. `columns` maps names with units
+    to an edge table's headers: {"mean_s": "Cost", "variance_s2": "Var"}. `nodes` and `flows` name
+    the files of coordinates and of TNTP volumes, where they are not found beside `source`.
+    """
+    path = _file(Path(source))
+    kind = sniffing.sniff(path)
+    module, reader, options = _READERS[kind]
+    for option, value in ("columns", columns), ("nodes", nodes), ("flows", flows):
+        if value and option not in options:
+            raise InvalidArgumentError(f"does not apply to {kind} data", option)
+    job = Job(
+        path,
+        check_step(step_s),
+        read_model(model) if model else Model(),
+        columns or {},
+        Path(nodes) if nodes else None,
+        Path(flows) if flows else None,
+        report=ImportReport(kind),
+    )
+    read = getattr(import_module(f"{__package__}.{module}"), reader)
+    return read(replace(job, progress=progress or job.progress)), job.report
+
+
+def _file(path: Path) -> Path:
+    if not path.is_dir():
+        if path.exists() and not path.is_file():
+            raise DataError(f"{path}: importing reads its source twice, so it needs a plain file")
+        return path
+    found = [*path.glob("edges.csv")] or sorted(path.glob("*_net.tntp"))
+    if len(found) != 1:
+        example = f", such as {found[0]}" if found else ""
+        raise DataError(f"{path}: the folder has no edges.csv; name the file to import{example}")
+    return found[0]

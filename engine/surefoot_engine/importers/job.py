@@ -1,0 +1,71 @@
+"""What an importer is asked to do, and its account of what it did."""
+
+from collections import Counter
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+from typing import TypeAlias
+
+from surefoot_engine.errors import DataError
+from surefoot_engine.importers.model import Model
+from surefoot_engine.importers.numbering import check_size
+from surefoot_engine.network.distributions import Distributions
+from surefoot_engine.network.network import Network
+from surefoot_engine.network.rounding import TooLongError, round_to_steps
+from surefoot_engine.network.topology import Topology
+
+Progress: TypeAlias = Callable[[str, int, int | None], object]
+"""Is told the stage, how much of it is done, and its total if that is known."""
+
+
+@dataclass
+class ImportReport:
+    """What was read, assumed and left out. Each entry counts things of one kind."""
+
+    format: str = ""
+    read: Counter[str] = field(default_factory=Counter)
+    assumed: Counter[str] = field(default_factory=Counter)
+    left_out: Counter[str] = field(default_factory=Counter)
+    notes: list[str] = field(default_factory=list)
+
+    def lines(self) -> list[str]:
+        lines = []
+        sections = ("Read", self.read), ("Assumed", self.assumed), ("Left out", self.left_out)
+        for title, counts in sections:
+            entries = [f"{count:>11,}  {what}" for what, count in counts.items() if count]
+            lines += [f"{title}:", *entries] if entries else []
+        return lines + self.notes
+
+
+def _silent(stage: str, done: int, total: int | None) -> None:
+    pass
+
+
+@dataclass(frozen=True)
+class Job:
+    path: Path
+    step_s: float
+    model: Model = field(default_factory=Model)
+    columns: Mapping[str, str] = field(default_factory=dict)
+    nodes: Path | None = None
+    flows: Path | None = None
+    progress: Progress = _silent
+    report: ImportReport = field(default_factory=ImportReport)
+
+    def finish(
+        self,
+        topology: Topology,
+        source: Distributions,
+        where: Callable[[int], str],
+        *,
+        modelled: int,
+    ) -> Network:
+        """Rounds the times. `where` names an edge's place in the file, and `modelled` counts edges."""
+        check_size(self.path, topology.node_count, topology.edge_count)
+        try:
+            times = round_to_steps(source, self.step_s, partial(self.progress, "Rounding times"))
+        except TooLongError as error:
+            raise DataError(f"{self.path}, {where(error.row)}: {error}") from None
+        self.report.assumed["edges have travel times that are modelled, not measured"] = modelled
+        return Network(topology, replace(times, modelled=modelled > 0))
