@@ -7,6 +7,9 @@ client error or a `CommandError`.
 
 COMMANDS: dict[str, str] = {
     # Networks
+    "import": "import a map or a table",
+    "info": "describe a network",
+    "export": "write a network as an edge table",
     # Questions
     # The service
     # Observations

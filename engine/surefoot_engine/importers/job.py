@@ -61,7 +61,7 @@ class Job:
         *,
         modelled: int,
     ) -> Network:
-        """Rounds the times. `where` names an edge's place in the file, and `modelled` counts edges."""
+        """Rounds the times. `where` names an edge's place in the file; `modelled` counts edges."""
         check_size(self.path, topology.node_count, topology.edge_count)
         try:
             times = round_to_steps(source, self.step_s, partial(self.progress, "Rounding times"))

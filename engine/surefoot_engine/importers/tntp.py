@@ -105,7 +105,7 @@ def _slowdown(job: Job, links: Table, pairs: list[tuple[str, str]], path: Path) 
     capacity = links.numbers("capacity", 0)
     load = np.divide(np.nan_to_num(volume), capacity, out=np.zeros(len(links)), where=capacity > 0)
     with np.errstate(all="ignore"):
-        return 1 + links.numbers("b", 0) * load ** links.numbers("power", 0)
+        return np.asarray(1 + links.numbers("b", 0) * load ** links.numbers("power", 0))
 
 
 def _coordinates(job: Job, path: Path, numbering: Numbering) -> F64 | None:

@@ -1,5 +1,6 @@
 """From a place that a user names to a spot on the network."""
 
+import re
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
@@ -7,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 import numpy as np
 
 from surefoot_engine.errors import InvalidArgumentError
+from surefoot_engine.network.segments import segments_of
 from surefoot_engine.network.topology import Topology
 from surefoot_engine.network.travel_times import TravelTimes
 
@@ -25,7 +27,7 @@ class Spot:
     roads: tuple[tuple[int, float], ...] = ()
     """If it is no node: each edge through the point, and the share of it that lies before it."""
     snap_m: float | None = None
-    """How far the user's point is from here. None if the user named a node."""
+    """How far the user's point is from here. None if the user gave an id."""
 
 
 class Point(NamedTuple):
@@ -81,12 +83,26 @@ def _read(topology: Topology, place: object, field: str) -> Spot | Point:
         try:
             lat, lon = map(float, place.strip("()[] ").replace("−", "-").split(","))
         except ValueError:
-            return Spot(topology.node(place.strip(), field))
+            return _inside_an_edge(topology, place) or Spot(topology.node(place.strip(), field))
         return _point(lat, lon, field)
     pair = list(place) if isinstance(place, tuple | list | np.ndarray) else []
     if len(pair) != 2 or not all(isinstance(degrees, Real) for degrees in pair):
         raise InvalidArgumentError(f"must be a node id or lat,lon, not {place!r:.80}", field)
     return _point(float(pair[0]), float(pair[1]), field)
+
+
+def _inside_an_edge(topology: Topology, node_id: str) -> Spot | None:
+    """The spot of an OpenStreetMap node that is no junction, and so became a point of a shape."""
+    if topology.shapes is None or not re.fullmatch(r"-?[1-9][0-9]{0,17}", node_id):
+        return None
+    segments = segments_of(topology)
+    roads = []
+    for point in np.flatnonzero(topology.shapes.osm_ids == int(node_id)).tolist():
+        edge = int(topology.shapes.first.searchsorted(point, "right")) - 1
+        ends_m = segments.length_m[segments.first[edge] : segments.first[edge + 1]].cumsum()
+        before_m = ends_m[point - topology.shapes.first[edge]]
+        roads.append((edge, float(before_m / ends_m[-1]) if before_m else 0.0))
+    return Spot(roads=tuple(roads)) if roads else None
 
 
 def _point(lat: float, lon: float, field: str) -> Point:

@@ -41,8 +41,8 @@ class RoadIndex:
         self._middle = math.degrees(np.angle(np.exp(1j * np.radians(start[::16, 1])).sum()))
         points = segments.points.T.copy()
         points[1] = self._east(points[1])
-        self._start = points[:, segments.start]
-        self._span = points[:, segments.end] - self._start
+        self._start = points.take(segments.start, axis=1)
+        self._span = points.take(segments.end, axis=1) - self._start
 
         # At least the mean length, so that long segments cannot make the index large.
         cell_m = max(50.0, float(length_m.mean()))

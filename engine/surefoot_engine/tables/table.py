@@ -102,7 +102,8 @@ class Table:
         self.check(~(values < least), column, f"must be at least {least:.10g}")
         self.check(~(values > most), column, f"must be at most {most:.10g}")
         with np.errstate(over="ignore"):
-            return values * self.scales.get(column, 1.0)
+            values *= self.scales.get(column, 1.0)
+        return values
 
     def number_lists(self, column: str, parts: Sequence[str]) -> tuple[I64, F64]:
         """Cells such as `12:0.7 40:0.3`, as a ragged table with one column for each of `parts`.

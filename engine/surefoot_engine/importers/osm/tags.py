@@ -59,7 +59,7 @@ class Tags(Protocol):
 
 
 def allows_cars(tags: Tags, direction: str = "") -> bool | None:
-    """What the most specific access tag says, if any does. `direction` is ":forward" or the like."""
+    """What the most specific access tag says, if any does. `direction` may be ":forward"."""
     for vehicle in (*_VEHICLES, "access"):
         for key in dict.fromkeys((vehicle + direction, vehicle)):
             if value := tags.get(key):
@@ -80,7 +80,7 @@ def stops_cars(node: Tags) -> bool:
 
 
 def oneway(tags: Tags) -> str:
-    """ "yes", "-1", "no" or "reversible"."""
+    """One of "yes", "-1", "no" and "reversible"."""
     keys = (*(f"oneway:{vehicle}" for vehicle in _VEHICLES), "oneway")
     value = next(filter(None, map(tags.get, keys)), "").strip().lower()
     if value in ("yes", "true", "1"):

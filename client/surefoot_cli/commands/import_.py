@@ -1,0 +1,89 @@
+"""Import a map or a table into a folder that opens at once.
+
+The source is an OpenStreetMap extract (.pbf, .osm, .gz, .bz2), OSMnx GraphML, a TNTP network, the
+JSON of the paper's authors, or an edge table. Its format is told from its content. Where it has no
+travel-time distributions, they are modelled by road class and traffic signals.
+"""
+
+import argparse
+from contextlib import ExitStack
+from pathlib import Path
+
+from surefoot_cli import arguments, output
+from surefoot_cli.errors import UsageError
+from surefoot_cli.terminal import Progress, note, say
+
+_SLOW_BYTES = 1 << 20
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("source", metavar="SOURCE", type=Path, help="the file to import")
+    parser.add_argument(
+        "-o", "--output", metavar="FOLDER", type=Path, required=True, help="where to keep it"
+    )
+    parser.add_argument(
+        "--column",
+        dest="columns",
+        metavar="NAME=HEADER",
+        type=_column,
+        action="append",
+        default=[],
+        help="what a table's column holds, with its unit, as in time_min=Duration, mean_s=Cost "
+        "or variance_s2=Var; give it once for each column",
+    )
+    parser.add_argument("--model", metavar="FILE", help="TOML that adjusts the travel-time model")
+    parser.add_argument("--nodes", metavar="FILE", help="the coordinates of a table or of TNTP")
+    parser.add_argument("--flows", metavar="FILE", help="the link volumes of TNTP")
+    arguments.add_step(parser)
+    arguments.add_json(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    from surefoot_engine import import_network, save_network
+    from surefoot_engine.stored import check_destination
+
+    columns = dict(args.columns)
+    if len(columns) < len(args.columns):
+        raise UsageError("--column: one name is mapped twice")
+    check_destination(args.output)
+    # Said at once, since a line printed later would break into a progress bar.
+    if args.source.is_file() and args.source.stat().st_size > _SLOW_BYTES:
+        note(f"Importing {args.source} ...")
+    with _Stages() as progress:
+        network, report = import_network(
+            args.source,
+            step_s=args.step_s,
+            model=args.model,
+            columns=columns,
+            nodes=args.nodes,
+            flows=args.flows,
+            progress=progress,
+        )
+        origin = f"Imported from {args.source.absolute().name} ({report.format})"
+        save_network(network, args.output, notes=[origin, *report.lines()])
+    if args.json:
+        size = {"nodes": network.node_count, "edges": network.edge_count}
+        output.say_json(size | {"modelled": network.times.modelled} | output.fields(report))
+        return
+    size_text = f"{network.node_count:,} nodes and {network.edge_count:,} edges"
+    for line in f"{origin}: {size_text}, in {args.output}", *report.lines():
+        say(line)
+
+
+def _column(text: str) -> tuple[str, str]:
+    name, _, header = text.partition("=")
+    if not name.strip() or not header.strip():
+        raise argparse.ArgumentTypeError(f"must be like time_min=Duration, not {text[:40]!r}")
+    return name, header
+
+
+class _Stages(ExitStack):
+    """One progress bar at a time, for whichever stage the import is in."""
+
+    _stage = ""
+
+    def __call__(self, stage: str, done: int, total: int | None) -> None:
+        if stage != self._stage:
+            self.close()
+            self._stage, self._bar = stage, self.enter_context(Progress(stage))
+        self._bar(done, total)

@@ -1,0 +1,53 @@
+"""Describe a network: its size, its travel times, how well it is connected and where it is from."""
+
+import argparse
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from surefoot_cli import arguments, output
+from surefoot_cli.terminal import doing, say, say_table
+
+if TYPE_CHECKING:
+    from surefoot_engine.summary import Summary
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "network", metavar="NETWORK", type=Path, help="an imported network or an edge table"
+    )
+    arguments.add_json(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    from surefoot_engine.summary import summarise
+
+    with doing(f"Reading {args.network}"):
+        summary = summarise(args.network)
+    if args.json:
+        output.say_json(summary)
+        return
+    say_table((label, value) for label, value in _rows(summary) if value)
+    for line in ("", *summary.notes) if summary.notes else ():
+        say(line)
+
+
+def _rows(summary: "Summary") -> Iterator[tuple[str, object]]:
+    version = summary.format_version
+    yield "Format", f"imported network, version {version}" if version else "edge table"
+    yield "Nodes", f"{summary.nodes:,}, such as {', '.join(summary.example_nodes)}"
+    yield "Edges", f"{summary.edges:,}"
+    yield "Connected", f"{summary.connected_nodes:,} nodes can all reach each other"
+    corners = [f"{lat:.5f},{lon:.5f}" for lat, lon in summary.bounds]
+    yield "Coordinates", " to ".join(corners) or "none, so places are node ids"
+    yield "Banned turns", summary.banned_turns
+    yield "No way through", summary.no_through_nodes and f"{summary.no_through_nodes:,} nodes"
+    yield "Travel times", "modelled, not measured" if summary.modelled else "as given"
+    yield "Median edge", f"{summary.median_edge_s:,.1f} s"
+    yield "Time step", f"{summary.step_s:g} s"
+    factors = summary.congestion_factors
+    span = f"{len(factors)} from {min(factors):.2f} to {max(factors):.2f}"
+    yield "Congestion factors", factors != (1.0,) and span
+    yield "Time sets", ", ".join(summary.time_sets)
+    traffic = f"version {summary.network_version}; closed edges: {summary.closed_edges:,}"
+    yield "Traffic", summary.network_version > 1 and traffic
