@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from surefoot_engine.importers.importing import import_network as import_network
     from surefoot_engine.loading import load_network as load_network
     from surefoot_engine.network.network import Network as Network
+    from surefoot_engine.network.schedule import Schedule as Schedule
     from surefoot_engine.policy import Policy as Policy
     from surefoot_engine.results import Arrival as Arrival
     from surefoot_engine.results import Cell as Cell
@@ -62,6 +63,7 @@ _MODULES = {
     "Reach": "results",
     "Route": "results",
     "Router": "router",
+    "Schedule": "network.schedule",
     "Stats": "results",
     "Status": "results",
     "StorageError": "errors",

@@ -8,7 +8,7 @@ from numbers import Integral
 from surefoot_engine import limits
 from surefoot_engine.byte_cache import ByteCache
 from surefoot_engine.cancellation import Cancellation
-from surefoot_engine.errors import InvalidArgumentError, NotFoundError, SurefootError
+from surefoot_engine.errors import InvalidArgumentError, SurefootError
 from surefoot_engine.network.network import Network
 from surefoot_engine.network.places import Place, Spot
 from surefoot_engine.network.travel_times import Congestion
@@ -65,15 +65,13 @@ class Router:
     ) -> "Router":
         """This router under other conditions. The two share their caches.
 
-        `time_set` names a set of travel times, or `depart_at` picks one from the schedule.
+        `time_set` names a set of travel times, or `depart_at` picks one from the schedule; a
+        `depart_at` without a time zone is on the schedule's own clock.
         `factor` states today's congestion: every time is multiplied by it.
         """
-        if depart_at is not None:
-            if time_set is not None:
-                raise InvalidArgumentError("give a time set or a departure, not both", "depart_at")
-            raise InvalidArgumentError("this network has no schedule", "depart_at")
-        elif time_set is None:
+        if time_set is None and depart_at is None:
             time_set = self.time_set
+        time_set = self.network.choose_time_set(time_set, depart_at)
         view = copy.copy(self)
         if factor is not None:
             view._factor = limits.check_range(
@@ -185,10 +183,7 @@ class Router:
     def _setting_for(self, time_set: str | None) -> Setting:
         network = self.network
         if time_set not in self._costs:
-            times = network.times if time_set is None else network.time_sets.get(time_set)
-            if times is None:
-                known = ", ".join(map(repr, network.time_sets)) or "none"
-                raise NotFoundError(f"no set {time_set!r:.80}; the network has {known}", "time_set")
+            times = network.times if time_set is None else network.time_sets[time_set]
             self._costs[time_set] = Costs(network.topology, times)
         costs = self._costs[time_set]
         congestion = costs.times.congestion if self._factor is None else Congestion((self._factor,))

@@ -25,6 +25,7 @@ from surefoot_engine.files import reason
 from surefoot_engine.importers.numbering import Numbering
 from surefoot_engine.network.distributions import Distributions
 from surefoot_engine.network.network import Network
+from surefoot_engine.network.schedule import Schedule
 from surefoot_engine.network.topology import Shapes, Topology
 from surefoot_engine.network.travel_times import Congestion, Taps, TravelTimes
 
@@ -178,7 +179,7 @@ def _map_arrays(folder: Path, about: dict[str, Any]) -> Arrays:
 
 
 def _take_apart(network: Network) -> tuple[dict[str, Any], Arrays]:
-    topology = network.topology
+    topology, schedule = network.topology, network.schedule
     arrays = {key: array for key in _PLAIN if (array := getattr(topology, key)) is not None}
     arrays["node_ids"] = _pack(topology.node_ids)
     if topology.shapes is not None:
@@ -197,6 +198,8 @@ def _take_apart(network: Network) -> tuple[dict[str, Any], Arrays]:
             for t in distinct
         ],
         "time_sets": [(name, distinct.index(times)) for name, times in network.time_sets.items()],
+        # Pairs, as the order of the sets matters and a JSON object need not keep it.
+        "schedule": schedule and (schedule.time_zone, list(schedule.sets.items())),
     }
     return about, arrays
 
@@ -221,7 +224,9 @@ def _put_together(about: dict[str, Any], arrays: Arrays) -> Network:
         for number, times in enumerate(about["times"])
     ]
     time_sets = {name: distinct[number] for name, number in about["time_sets"]}
-    return Network(topology, distinct[0], time_sets)
+    zone, sets = about.get("schedule") or (None, ())
+    schedule = Schedule(zone, dict(sets)) if zone else None
+    return Network(topology, distinct[0], time_sets, schedule=schedule)
 
 
 def _pack(texts: Sequence[str]) -> NDArray[np.uint8]:

@@ -9,6 +9,7 @@ from surefoot_engine import stored
 from surefoot_engine.loading import load_network
 from surefoot_engine.network.connectivity import connectivity
 from surefoot_engine.network.geometry import Line
+from surefoot_engine.network.schedule import Schedule
 from surefoot_engine.traffic import restore_traffic
 
 
@@ -30,6 +31,7 @@ class Summary:
     median_edge_s: float
     congestion_factors: tuple[float, ...]
     time_sets: tuple[str, ...]
+    schedule: Schedule | None
     network_version: int
     closed_edges: int
     notes: tuple[str, ...]
@@ -61,6 +63,7 @@ def summarise(path: Path) -> Summary:
         median_edge_s=float(np.median(times.mean_s)),
         congestion_factors=times.congestion.factors,
         time_sets=tuple(network.time_sets),
+        schedule=network.schedule,
         network_version=today.version,
         closed_edges=int(np.isinf(today.times.mean_s).sum()),
         notes=tuple(stored.read_manifest(path)["notes"]) if is_stored else (),

@@ -49,5 +49,8 @@ def _rows(summary: "Summary") -> Iterator[tuple[str, object]]:
     span = f"{len(factors)} from {min(factors):.2f} to {max(factors):.2f}"
     yield "Congestion factors", factors != (1.0,) and span
     yield "Time sets", ", ".join(summary.time_sets)
+    if summary.schedule:
+        yield "Time zone", summary.schedule.time_zone
+        yield from ((f"  {name}", when) for name, when in summary.schedule.sets.items())
     traffic = f"version {summary.network_version}; closed edges: {summary.closed_edges:,}"
     yield "Traffic", summary.network_version > 1 and traffic
