@@ -1,7 +1,7 @@
 """Every limit and default of the engine, and the checks that enforce them."""
 
 from collections.abc import Sequence
-from numbers import Real
+from numbers import Integral, Real
 
 from surefoot_engine.errors import InvalidArgumentError
 
@@ -32,6 +32,12 @@ MAX_FACTOR = 20.0
 MAX_FACTORS = 32
 MAX_TIME_SETS = 168
 
+MAX_PATH_EDGES = 100_000
+
+DEFAULT_GRID = 26
+MAX_GRID = 256
+DEFAULT_HORIZON_S = 2500.0
+
 DEFAULT_MAX_LABELS = 200_000
 MAX_LABELS = 5_000_000
 DEFAULT_CACHE_BYTES = 512 << 20
@@ -48,6 +54,12 @@ def check_range(value: float, least: float, most: float, field: str, unit: str =
             f"must be a number from {least:.10g} to {most:.10g}{unit}, not {shown}", field
         )
     return float(value)
+
+
+def check_count(value: int, least: int, most: int, field: str) -> int:
+    if not isinstance(value, Integral):
+        raise InvalidArgumentError(f"must be a whole number, not {value!r:.80}", field)
+    return int(check_range(value, least, most, field))
 
 
 def check_budget(value_s: float, field: str = "budget_s") -> float:

@@ -6,6 +6,8 @@ from surefoot_engine.network.distributions import Distributions, Family
 from surefoot_engine.network.network import Network
 from surefoot_engine.network.rounding import round_to_steps
 from surefoot_engine.network.topology import Topology
+from surefoot_engine.potentials.building import policy_potentials
+from surefoot_engine.query.setting import Setting, costs_of
 from surefoot_engine.router import Router
 
 
@@ -20,6 +22,9 @@ def rehearse() -> None:
         min_s=np.zeros(2),
     )
     topology = Topology(["a", "b"], np.zeros(2, np.int32), np.ones(2, np.int32))
-    router = Router(Network(topology, round_to_steps(source, 1.0)))
+    network = Network(topology, round_to_steps(source, 1.0))
+    router = Router(network)
     router.route("a", "b", 4)
     router.policy("b", 4, origin="a").guide("a", 4)
+    router.frontier("a", "b")
+    policy_potentials(Setting.of(network, None, costs_of(network, None)), 1, 4.0, None)

@@ -125,7 +125,11 @@ class FrontierRoute:
 
 @dataclass(frozen=True, kw_only=True)
 class Frontier(Answer):
-    """The best routes of one trip for all budgets. The curves have one value for each budget."""
+    """The best routes of one trip for all budgets.
+
+    The curves have one value for each of `budgets_s`. Those start where a chance does, and end at
+    the horizon or where the least-expected-time route is sure.
+    """
 
     status: Status
     horizon_s: float | None
@@ -198,6 +202,19 @@ class Reach(Answer):
     probabilities: tuple[float, ...]
     points: tuple[tuple[float, float] | None, ...]
     """(lat, lon), where the node has coordinates."""
+
+    @property
+    def geojson(self) -> dict[str, Any]:
+        """A FeatureCollection of points. A node without coordinates has no geometry."""
+        features = [
+            {
+                "type": "Feature",
+                "geometry": point and {"type": "Point", "coordinates": [point[1], point[0]]},
+                "properties": {"node": node, "probability": chance},
+            }
+            for node, chance, point in zip(self.nodes, self.probabilities, self.points, strict=True)
+        ]
+        return {"type": "FeatureCollection", "features": features}
 
 
 @dataclass(frozen=True)

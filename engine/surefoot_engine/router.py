@@ -1,39 +1,42 @@
 """The engine's front door."""
 
 import copy
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
-from numbers import Integral
 
 from surefoot_engine import limits
 from surefoot_engine.byte_cache import ByteCache
 from surefoot_engine.cancellation import Cancellation
+from surefoot_engine.dispatch import fleet, own_route
+from surefoot_engine.dispatch.matrix import Matrix
 from surefoot_engine.errors import InvalidArgumentError, SurefootError
 from surefoot_engine.network.network import Network
 from surefoot_engine.network.places import Place, Spot
-from surefoot_engine.network.travel_times import Congestion
 from surefoot_engine.parallel import in_order
 from surefoot_engine.policy import Policy
-from surefoot_engine.query.clock import Clock
+from surefoot_engine.potentials.shelf import Shelf
 from surefoot_engine.query.costs import Costs
-from surefoot_engine.query.ends import arriving, leaving
-from surefoot_engine.query.journey import Journey
-from surefoot_engine.query.replies import route_reply, unreachable_reply
-from surefoot_engine.query.routing import Plan, best_route, least_budget
-from surefoot_engine.query.setting import Setting, same_spot
-from surefoot_engine.query.solving import PolicyTable, solve_table
-from surefoot_engine.query.workspace import borrow
-from surefoot_engine.results import Pruning, Route, Trip
+from surefoot_engine.query.lookup import Lookup
+from surefoot_engine.query.planner import Planner, Tables
+from surefoot_engine.query.setting import Setting, costs_of
+from surefoot_engine.query.solving import PolicyTable
+from surefoot_engine.results import (
+    Arrival,
+    Cell,
+    Frontier,
+    Pruning,
+    Ranking,
+    Reach,
+    Route,
+    Trip,
+    Vehicle,
+)
 
-
-def _pruning(name: str) -> Pruning:
-    return Pruning(limits.check_choice(name, list(Pruning), "pruning"))
+_PRUNINGS = list(Pruning)
 
 
 def _max_labels(count: int) -> int:
-    if not isinstance(count, Integral):
-        raise InvalidArgumentError(f"must be a whole number, not {count!r}", "max_labels")
-    return int(limits.check_range(count, 1, limits.MAX_LABELS, "max_labels"))
+    return limits.check_count(count, 1, limits.MAX_LABELS, "max_labels")
 
 
 class Router:
@@ -46,7 +49,8 @@ class Router:
     def __init__(self, network: Network, *, cache_bytes: int = limits.DEFAULT_CACHE_BYTES) -> None:
         self.network = network
         limits.check_range(cache_bytes, 0, 2**62, "cache_bytes")
-        self._policies: ByteCache[Hashable, PolicyTable] = ByteCache(cache_bytes)
+        self._tables: Tables = ByteCache(cache_bytes)
+        self._shelf = Shelf(network.home)
         self._costs: dict[str | None, Costs] = {}
         self._factor: float | None = None
         self._setting = self._setting_for(None)
@@ -92,15 +96,9 @@ class Router:
         cancel: Cancellation | None = None,
     ) -> Route:
         """The fixed route with the best chance of arriving within `budget_s`."""
-        setting, asked = self._setting, _pruning(pruning)
-        budget_s, max_labels = setting.clock.check(budget_s, "budget_s"), _max_labels(max_labels)
-        spots = setting.trip(origin, destination)
-        with borrow(self.network.topology, cancel) as workspace:
-            journey = Journey(setting.costs, setting.clock, workspace, *spots)
-            plan = self._plan(journey, budget_s, asked, policy)
-            if not journey.known:
-                return unreachable_reply(setting, plan, budget_s)
-            return route_reply(setting, journey, best_route(plan, budget_s, max_labels))
+        asked = Pruning(limits.check_choice(pruning, _PRUNINGS, "pruning"))
+        budget_s, max_labels = self._seconds(budget_s, "budget_s"), _max_labels(max_labels)
+        return self._planner(policy, cancel).route(origin, destination, budget_s, asked, max_labels)
 
     def budget_for(
         self,
@@ -113,15 +111,28 @@ class Router:
         cancel: Cancellation | None = None,
     ) -> Route:
         """The least budget, in whole steps, within which a route reaches `probability`."""
-        setting = self._setting
         probability, max_labels = limits.check_probability(probability), _max_labels(max_labels)
-        spots = setting.trip(origin, destination)
-        with borrow(self.network.topology, cancel) as workspace:
-            journey = Journey(setting.costs, setting.clock, workspace, *spots)
-            plan = Plan(journey, warm=self._warm(spots[1], 0, policy))
-            if not journey.known:
-                return unreachable_reply(setting, plan, None)
-            return route_reply(setting, journey, least_budget(plan, probability, max_labels))
+        return self._planner(policy, cancel).budget_for(
+            origin, destination, probability, max_labels
+        )
+
+    def frontier(
+        self,
+        origin: Place,
+        destination: Place,
+        horizon_s: float | None = None,
+        *,
+        max_labels: int = limits.DEFAULT_MAX_LABELS,
+        policy: Policy | None = None,
+        cancel: Cancellation | None = None,
+    ) -> Frontier:
+        """Each route that is best for some budget up to `horizon_s`, and the chance by budget.
+
+        By default it goes on until the least-expected-time route is 99.9% sure.
+        """
+        horizon_s = None if horizon_s is None else self._seconds(horizon_s, "horizon_s")
+        planner = self._planner(policy, cancel)
+        return planner.frontier(origin, destination, horizon_s, _max_labels(max_labels))
 
     def route_many(
         self, trips: Iterable[Trip], *, workers: int | None = None
@@ -151,53 +162,96 @@ class Router:
         With `origin`, only the part that a vehicle guided from there can reach is computed at
         first. A `pruning` or `solver` other than "auto" always computes afresh.
         """
-        setting = self._setting
-        horizon_s = setting.clock.check(horizon_s, "horizon_s")
+        setting, planner = self._setting, self._planner(None, cancel)
+        horizon_s = self._seconds(horizon_s, "horizon_s")
         limits.check_choice(pruning, ["auto", "none", "policy"], "pruning")
-        limits.check_choice(solver, ["auto", "banded"], "solver")
+        limits.check_choice(solver, ["auto", "banded", "zero-delay"], "solver")
         spot, steps = setting.destination(destination), setting.clock.top(horizon_s)
         start = None if origin is None else setting.origin(origin, spot)
 
         def solve(start: Spot | None = None) -> PolicyTable:
-            costs = setting.costs
-            with borrow(costs.topology, cancel) as workspace:
-                source = leaving(costs, start) if start else None
-                table = solve_table(costs, workspace, arriving(costs, spot), steps, None, source)
-            if not start and not self._warm(spot, steps + 1):
-                self._policies.put((self.time_set, same_spot(spot)), table, table.nbytes)
-            return table
+            how = {"pruned": pruning != "none", "zero_delay": solver == "zero-delay"}
+            return planner.keep(planner.solve(spot, steps, start, **how))
 
-        warm = self._warm(spot, steps) if pruning == solver == "auto" else None
-        return Policy(setting, warm or solve(start), horizon_s, solve)
+        warm = planner.warm(spot, steps) if pruning == solver == "auto" else None
+        return Policy(Lookup(setting, warm or solve(start), solve), horizon_s)
 
     def adopt(self, table: PolicyTable) -> Policy:
         """A policy over the `table` of one made elsewhere for the same travel times. No copy."""
-        setting, clock = self._setting, self._setting.clock
+        setting = self._setting
         if not setting.fits(table, table.destination, 0):
             raise InvalidArgumentError("it is not a whole policy for these travel times", "table")
-        # Any time short of one more step is within the table, under the least factor too.
-        last_s = (table.horizon_steps + 1 - 1e-5) * clock.step_s * clock.least_factor
-        exact = clock.least_factor == 1
-        return Policy(setting, table, clock.seconds(table.horizon_steps) if exact else last_s)
+        return Policy(Lookup(setting, table), setting.clock.horizon_s(table.horizon_steps))
+
+    def rank(
+        self,
+        destination: Place,
+        vehicles: Iterable[Vehicle],
+        *,
+        policy: Policy | None = None,
+        cancel: Cancellation | None = None,
+    ) -> Ranking:
+        """Vehicles by their chance under guidance. One with bad input fails alone."""
+        return fleet.rank(self._planner(policy, cancel), destination, vehicles)
+
+    def matrix(
+        self,
+        origins: Sequence[Place],
+        destinations: Sequence[Place],
+        *,
+        budget_s: float | None = None,
+        probability: float | None = None,
+        values: str = "policy",
+        cancel: Cancellation | None = None,
+    ) -> Iterator[Cell]:
+        """The chances within `budget_s`, or the budgets for `probability`, column by column.
+
+        `values` is "policy" for guided vehicles, or "route" for fixed routes.
+        """
+        guided = limits.check_choice(values, ["policy", "route"], "values") == "policy"
+        if (budget_s is None) == (probability is None):
+            raise InvalidArgumentError("give either a budget or a probability", "budget_s")
+        for places, field in ((origins, "origins"), (destinations, "destinations")):
+            if isinstance(places, str):
+                raise InvalidArgumentError("must be a list of places", field)
+        budget_s = None if budget_s is None else self._seconds(budget_s, "budget_s")
+        wanted = 0.0 if probability is None else limits.check_probability(probability)
+        matrix = Matrix(self._planner(None, cancel), list(origins), budget_s, wanted, guided)
+        return matrix.cells(list(destinations))
+
+    def evaluate(
+        self,
+        nodes: Sequence[str] | None = None,
+        *,
+        edges: Sequence[int] | None = None,
+        budget_s: float | None = None,
+        cancel: Cancellation | None = None,
+    ) -> Arrival:
+        """The travel time of a given path. Between parallel edges, `nodes` take the quickest."""
+        budget_s = None if budget_s is None else self._seconds(budget_s, "budget_s")
+        return own_route.evaluate(self._setting, nodes, edges, budget_s, cancel)
+
+    def reach(
+        self,
+        destination: Place,
+        budget_s: float,
+        probability: float,
+        *,
+        policy: Policy | None = None,
+        cancel: Cancellation | None = None,
+    ) -> Reach:
+        """The nodes from which a guided vehicle arrives within `budget_s` with `probability`."""
+        wanted = self._seconds(budget_s, "budget_s"), limits.check_probability(probability)
+        return fleet.reach(self._planner(policy, cancel), destination, *wanted)
+
+    def _seconds(self, time_s: float, field: str) -> float:
+        return self._setting.clock.check(time_s, field)
+
+    def _planner(self, hint: Policy | None, cancel: Cancellation | None) -> Planner:
+        table = hint.table if hint else None
+        return Planner(self._setting, self._tables, self._shelf, table, cancel)
 
     def _setting_for(self, time_set: str | None) -> Setting:
-        network = self.network
         if time_set not in self._costs:
-            times = network.times if time_set is None else network.time_sets[time_set]
-            self._costs[time_set] = Costs(network.topology, times)
-        costs = self._costs[time_set]
-        congestion = costs.times.congestion if self._factor is None else Congestion((self._factor,))
-        return Setting(network, time_set, costs, Clock(costs.times.step_s, congestion))
-
-    def _warm(self, spot: Spot, steps: int, hint: Policy | None = None) -> PolicyTable | None:
-        if hint and self._setting.fits(hint.table, spot, steps):
-            return hint.table
-        table = self._policies.get((self.time_set, same_spot(spot)))
-        return table if table and table.horizon_steps >= steps else None
-
-    def _plan(self, journey: Journey, budget_s: float, asked: Pruning, hint: Policy | None) -> Plan:
-        if asked == Pruning.AUTO:
-            warm = self._warm(journey.target.spot, journey.clock.top(budget_s), hint)
-            if warm:
-                return Plan(journey, warm=warm)
-        return Plan(journey, Pruning.NONE if asked == Pruning.NONE else Pruning.CORRIDOR)
+            self._costs[time_set] = costs_of(self.network, time_set)
+        return Setting.of(self.network, time_set, self._costs[time_set], self._factor)

@@ -12,7 +12,7 @@ def values_of(policy, node, horizon_s):
     return np.array([policy.probability(node, t) for t in range(horizon_s + 1)])
 
 
-@pytest.mark.parametrize("solver", ["banded"])
+@pytest.mark.parametrize("solver", ["banded", "zero-delay"])
 def test_policies_match_the_reference(solver):
     for seed in range(120):
         network = random_network(seed)
@@ -22,7 +22,7 @@ def test_policies_match_the_reference(solver):
             np.testing.assert_allclose(values_of(policy, node, horizon_s + 5), expected, atol=2e-6)
 
 
-@pytest.mark.parametrize("solver", ["banded"])
+@pytest.mark.parametrize("solver", ["banded", "zero-delay"])
 def test_long_distributions_stay_exact_and_monotone(solver):
     """These are long enough to go through FFTs, with gaps in which noise would show."""
     rng = np.random.default_rng(3)

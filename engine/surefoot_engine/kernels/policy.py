@@ -262,10 +262,10 @@ def risks_at(bands: Bands, vertices: I64, steps: I32, weights: F64, risks: F64) 
 
 
 @kernel
-def lower_potentials(solver: Solver, horizon: int, potentials: U16) -> None:
+def lower_potentials(solver: Solver, vertices: I32, horizon: int, potentials: U16) -> None:
     """Lowers each edge's potential to the least time left at which it won in this solve."""
     bands = solver.bands
-    for v in range(len(bands.lo)):
+    for v in vertices:
         last = _BY_SEED
         for t in range(bands.lo[v], min(bands.hi[v], horizon) + 1):
             stored = t < bands.hi[v]

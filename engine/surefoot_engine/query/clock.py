@@ -39,6 +39,12 @@ class Clock:
         """The most steps that fit into `time_s` under any factor."""
         return int(time_s / self.step_s / self.least_factor + FUZZ)
 
+    def horizon_s(self, steps: int) -> float:
+        """The longest time whose `top` is `steps`, or without factors the time of those steps."""
+        if self.least_factor == 1:
+            return self.seconds(steps)
+        return (steps + 1 - 100 * FUZZ) * self.step_s * self.least_factor
+
     def steps(self, times_s: ArrayLike) -> I32:
         """For each time (a row), the steps that fit under each factor (a column, falling)."""
         whole = np.asarray(times_s, np.float64).reshape(-1, 1) / self.step_s

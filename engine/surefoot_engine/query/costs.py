@@ -51,4 +51,4 @@ class Costs:
 
     @cached_property
     def fingerprint(self) -> str:
-        return self.topology.fingerprint + self.times.fingerprint
+        return self.topology.fingerprint[:16] + self.times.fingerprint[:32]

@@ -13,7 +13,7 @@ from surefoot_engine.query.workspace import Workspace
 
 NO_GOALS = Seeds(frozen([], np.int32), frozen([], np.float64))
 NO_EDGES = np.empty(0, np.int32)
-_BLIND = Ahead(np.empty(0), 0.0, 0.0)
+BLIND = Ahead(np.empty(0), 0.0, 0.0)
 
 
 def grow_expected(
@@ -21,7 +21,7 @@ def grow_expected(
 ) -> float:
     """Grows `workspace.expected`, the least expected times to the target. Returns its radius."""
     arcs, lengths, tree = costs.incoming, costs.times.mean_s, workspace.expected
-    return grow(arcs, lengths, opens, target.by_mean, goals, _BLIND, np.inf, tree, workspace.heap)
+    return grow(arcs, lengths, opens, target.by_mean, goals, BLIND, np.inf, tree, workspace.heap)
 
 
 def path_down(costs: Costs, workspace: Workspace, via: I32, vertex: int, target: Junction) -> Path:

@@ -14,7 +14,7 @@ from surefoot_engine.query.corridor import cut_corridor
 from surefoot_engine.query.journey import Journey
 from surefoot_engine.query.paths import TimedPath
 from surefoot_engine.query.searching import path_of, search
-from surefoot_engine.query.solving import Heuristic, PolicyTable, solve_heuristic
+from surefoot_engine.query.solving import Heuristic, PolicyTable, open_within, solve_heuristic
 from surefoot_engine.results import Pruning, Stats
 
 
@@ -66,7 +66,7 @@ class Plan:
         elif self.potentials is not None:
             # The best route may use an edge that no policy does: these prune the policy alone.
             solved = self.potentials
-            edges = int(np.count_nonzero(solved <= min(top, 0xFFFE)))
+            edges = int(np.count_nonzero(open_within(solved, top)))
         policy = solve_heuristic(
             journey.costs, journey.workspace, journey.target, opens, solved, top
         )

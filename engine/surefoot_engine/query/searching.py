@@ -25,6 +25,7 @@ class Outcome:
 
     label: list[int]
     """The best route found, or NONE where the one given stands."""
+    chance: F64
     upper_bound: F64
     proven: bool
     labels: int
@@ -84,7 +85,7 @@ def search(
     bound = np.maximum(bound, best.floor - kernel.TOLERANCE / 2)
     proven = status == DONE or bool((bound >= best.least_risk - kernel.TOLERANCE).all())
     labels = int(workspace.labels.counters[kernel.LABELS])
-    return Outcome(best.label.tolist(), 1 - bound, proven, labels)
+    return Outcome(best.label.tolist(), 1 - best.least_risk, 1 - bound, proven, labels)
 
 
 def path_of(journey: Journey, label: int) -> Path:

@@ -6,6 +6,7 @@ from typing import TypedDict
 from surefoot_engine.network import places
 from surefoot_engine.network.network import Network
 from surefoot_engine.network.places import Place, Spot
+from surefoot_engine.network.travel_times import Congestion
 from surefoot_engine.query.clock import Clock
 from surefoot_engine.query.costs import Costs
 from surefoot_engine.query.solving import PolicyTable
@@ -24,12 +25,25 @@ def same_spot(spot: Spot) -> Spot:
     return Spot(spot.node, spot.roads)
 
 
+def costs_of(network: Network, time_set: str | None) -> Costs:
+    return Costs(
+        network.topology, network.times if time_set is None else network.time_sets[time_set]
+    )
+
+
 @dataclass(frozen=True, eq=False)
 class Setting:
     network: Network
     time_set: str | None
     costs: Costs
     clock: Clock
+
+    @staticmethod
+    def of(
+        network: Network, time_set: str | None, costs: Costs, factor: float | None = None
+    ) -> "Setting":
+        congestion = costs.times.congestion if factor is None else Congestion((factor,))
+        return Setting(network, time_set, costs, Clock(costs.times.step_s, congestion))
 
     @property
     def stamp(self) -> Stamp:

@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from surefoot_engine import limits
-from surefoot_engine.arrays import F64, I32, U16, frozen, offsets
+from surefoot_engine.arrays import F64, I32, U16, Bools, frozen, offsets
 from surefoot_engine.errors import InvalidArgumentError
 from surefoot_engine.kernels import policy as kernel
 from surefoot_engine.kernels.bands import Bands
 from surefoot_engine.kernels.policy import Metric
+from surefoot_engine.kernels.shortest import NEVER
 from surefoot_engine.network.places import Spot
 from surefoot_engine.query.costs import Costs
 from surefoot_engine.query.ends import Junction
@@ -54,6 +55,11 @@ def read_only(bands: Bands) -> Bands:
     return Bands(
         frozen(lo, np.int32), frozen(hi, np.int32), frozen(at, np.int64), frozen(values, np.float32)
     )
+
+
+def open_within(potentials: U16, steps: int) -> Bools:
+    """Which edges are of use with at most `steps` left."""
+    return potentials <= min(steps, NEVER - 1)
 
 
 def check_size(nbytes: int) -> None:
@@ -124,7 +130,7 @@ def solve_table(
         )
         edges = min(edges, used)
     elif potentials is not None:
-        edges = int(np.count_nonzero(potentials <= min(horizon, 0xFFFE)))
+        edges = int(np.count_nonzero(open_within(potentials, horizon)))
     grow_expected(costs, workspace, target, costs.all_open)
     bands = solve(costs, workspace, target, opens, horizon, covered=covered).bands
     stats = Stats(Pruning.NONE if potentials is None else Pruning.POLICY, edges)

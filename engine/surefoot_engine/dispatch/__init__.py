@@ -1,0 +1,1 @@
+"""What a dispatcher asks, beyond one route or one policy."""

@@ -1,0 +1,106 @@
+"""The arrival distribution of a path that the user gives."""
+
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+from numbers import Integral
+
+import numpy as np
+
+from surefoot_engine import limits
+from surefoot_engine.cancellation import Cancellation
+from surefoot_engine.errors import InvalidArgumentError, NotFoundError
+from surefoot_engine.query.costs import Costs
+from surefoot_engine.query.paths import Path, TimedPath, tidy
+from surefoot_engine.query.replies import describe
+from surefoot_engine.query.setting import Setting
+from surefoot_engine.query.workspace import borrow
+from surefoot_engine.results import Arrival, Status
+
+
+def _exits(costs: Costs, vertex: int) -> list[int]:
+    arcs = costs.outgoing
+    return list(arcs.edge[arcs.first[vertex] : arcs.first[vertex + 1]].tolist())
+
+
+def _edges_through(costs: Costs, nodes: list[int]) -> list[int]:
+    """Between parallel edges, the legal choice with the least expected time."""
+    topology, mean_s = costs.topology, costs.times.mean_s
+    ways: dict[int, tuple[float, int, object]] = {nodes[0]: (0.0, -1, None)}
+    for k, (here, there) in enumerate(pairwise(nodes), 1):
+        onward: dict[int, tuple[float, int, object]] = {}
+        for vertex, way in ways.items():
+            for edge in _exits(costs, vertex):
+                head, time_s = int(costs.graph.edge_head[edge]), way[0] + mean_s[edge]
+                if topology.head[edge] == there and (
+                    head not in onward or time_s < onward[head][0]
+                ):
+                    onward[head] = time_s, edge, way
+        if not onward:
+            step = f"from {topology.node_ids[here]!r} to {topology.node_ids[there]!r}"
+            if there in topology.head[_exits(costs, here)]:
+                raise InvalidArgumentError(
+                    f"the turn onto the road {step} is banned", f"nodes[{k}]"
+                )
+            raise InvalidArgumentError(f"no road leads {step}", f"nodes[{k}]")
+        ways = onward
+    edges, last = [], min(ways.values(), key=lambda way: way[0])
+    while isinstance(last[2], tuple):
+        edges.append(last[1])
+        last = last[2]
+    return edges[::-1]
+
+
+def _check_edges(costs: Costs, edges: Sequence[int]) -> None:
+    for k, edge in enumerate(edges):
+        if not isinstance(edge, Integral) or not 0 <= edge < costs.topology.edge_count:
+            raise NotFoundError(f"the network has no edge {edge!r:.80}", f"edges[{k}]")
+        if k and edge not in _exits(costs, costs.graph.edge_head[edges[k - 1]]):
+            raise InvalidArgumentError(f"edge {edge} cannot follow {edges[k - 1]}", f"edges[{k}]")
+
+
+def evaluate(
+    setting: Setting,
+    nodes: Sequence[str] | None,
+    edges: Sequence[int] | None,
+    budget_s: float | None,
+    cancel: Cancellation | None,
+) -> Arrival:
+    costs, clock, topology, start = setting.costs, setting.clock, setting.costs.topology, None
+    given, field = (edges, "edges") if nodes is None else (nodes, "nodes")
+    if given is None or isinstance(given, str) or (nodes is not None and edges is not None):
+        raise InvalidArgumentError("give a list of nodes or a list of edges", "nodes")
+    if not 1 <= len(given) <= limits.MAX_PATH_EDGES:
+        raise InvalidArgumentError(f"give 1 to {limits.MAX_PATH_EDGES:,}, not {len(given)}", field)
+    if edges is None:
+        numbers = [topology.node(str(node), f"nodes[{k}]") for k, node in enumerate(given)]
+        start, edges = numbers[0], _edges_through(costs, numbers)
+    else:
+        _check_edges(costs, edges)
+    path = Path(np.array(edges, np.int32))
+    if np.isinf(costs.times.mean_s[path.edges]).any():
+        return Arrival(
+            status=Status.UNREACHABLE,
+            nodes=path.nodes(topology),
+            edges=path.all_edges,
+            budget_s=budget_s,
+            probability=None if budget_s is None else 0.0,
+            **setting.stamp,
+        )
+    with borrow(topology, cancel) as workspace:
+        route = TimedPath(path, costs, clock, workspace)
+    last = min((route.lo + len(route.cdf)) * clock.factors[-1], limits.MAX_BUDGET_STEPS)
+    times_s = np.arange(int(route.lo * clock.least_factor), math.ceil(last) + 1) * clock.step_s
+    chances = np.minimum(route.chances(times_s).round(7), 1.0)
+    rises = np.diff(chances, prepend=0.0) > 0
+    probability = None if budget_s is None else tidy(route.chance(budget_s))
+    return Arrival(
+        status=Status.TOO_LATE if probability == 0 else Status.OK,
+        budget_s=budget_s,
+        probability=probability,
+        quantiles_s=route.quantiles_s(),
+        times_s=tuple(times_s[rises].round(9).tolist()),
+        probabilities=tuple(chances[rises].tolist()),
+        **describe(setting, route, start),
+        **setting.stamp,
+    )

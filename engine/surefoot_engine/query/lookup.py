@@ -1,0 +1,120 @@
+"""Reading chances and times out of a policy's table."""
+
+import bisect
+import math
+from collections.abc import Callable
+from functools import cached_property
+from numbers import Integral
+
+import numpy as np
+
+from surefoot_engine.arrays import F64, I64
+from surefoot_engine.errors import InvalidArgumentError
+from surefoot_engine.kernels.arrival import FUZZ, SLACK
+from surefoot_engine.kernels.bands import HOPELESS
+from surefoot_engine.kernels.policy import risks_at
+from surefoot_engine.network.places import Place, Spot
+from surefoot_engine.query.ends import arriving, leaving, straight_ahead
+from surefoot_engine.query.guidance import Move, Navigator
+from surefoot_engine.query.setting import Setting
+from surefoot_engine.query.solving import PolicyTable
+
+Position = int | list[Move]
+"""A vertex, or the moves that are open from a point on a road, least expected first."""
+
+
+class Lookup:
+    """Callers keep within the horizon. `whole` completes a table that is for one origin."""
+
+    def __init__(
+        self, setting: Setting, table: PolicyTable, whole: Callable[[], PolicyTable] | None = None
+    ) -> None:
+        self.setting, self.table, self._whole = setting, table, whole
+
+    @cached_property
+    def navigator(self) -> Navigator:
+        costs, clock = self.setting.costs, self.setting.clock
+        return Navigator(costs, clock, self.table, arriving(costs, self.table.destination))
+
+    def use(self, table: PolicyTable) -> None:
+        """Changes to a table for the same destination that holds more."""
+        self.table = table
+        self.__dict__.pop("navigator", None)
+
+    def position(self, place: Place, came_by: int | None = None, field: str = "place") -> Position:
+        costs, destination = self.setting.costs, self.table.destination
+        spot = self.setting.origin(place, destination, field)
+        if came_by is not None:
+            if not isinstance(came_by, Integral) or not 0 <= came_by < costs.topology.edge_count:
+                raise InvalidArgumentError(f"the network has no edge {came_by!r:.80}", "came_by")
+            if spot.node == costs.topology.head[came_by]:
+                return int(costs.graph.edge_head[came_by])
+            if spot.node is not None and spot.snap_m is None:
+                raise InvalidArgumentError(f"edge {came_by} does not end at this node", "came_by")
+            still_on = tuple(road for road in spot.roads if road[0] == came_by)
+            spot = Spot(roads=still_on) if still_on else spot
+        if spot.node is not None:
+            return int(spot.node)
+        ahead = straight_ahead(costs, spot, destination)
+        return self.navigator.moves_from(leaving(costs, spot), ahead)
+
+    def has_arrived(self, position: Position) -> bool:
+        if isinstance(position, int):
+            return bool(self.setting.costs.graph.node[position] == self.table.destination.node)
+        return any(m.vertex is None and m.leg and m.leg.start == m.leg.end for m in position)
+
+    def expected_s(self, position: Position) -> float:
+        """The least expected time, which is infinite if the destination is unreachable."""
+        if isinstance(position, int):
+            time_s = float(self.table.expected_s[position])
+        else:
+            time_s = position[0].expected_s if position else math.inf
+        return time_s * self.setting.clock.mean_factor
+
+    def vertex_chances(self, vertices: I64, times_left_s: F64) -> F64:
+        clock, risks = self.setting.clock, np.empty(len(vertices))
+        risks_at(self.table.bands, vertices, clock.steps(times_left_s), clock.weights, risks)
+        return np.maximum(1 - risks, 0.0).round(7)
+
+    def chance(self, position: Position, time_left_s: float) -> float:
+        clock = self.setting.clock
+        self._cover(position, clock.top(time_left_s))
+        if isinstance(position, int):
+            return float(self.vertex_chances(np.array([position]), np.array([time_left_s]))[0])
+        chance = 0.0
+        for steps, weight in zip(clock.steps(time_left_s)[0].tolist(), clock.weights, strict=True):
+            risk = min((self.navigator.risk(move, steps) for move in position), default=1.0)
+            chance += float(weight) * (1 - risk) if risk < HOPELESS else 0.0
+        return round(chance, 7)
+
+    def chances(self, positions: list[Position], times_left_s: list[float]) -> list[float]:
+        """For a whole table: all the vertices in one go, and points on roads one by one."""
+        vertices = np.array([p if isinstance(p, int) else 0 for p in positions], np.int64)
+        at_vertices = self.vertex_chances(vertices, np.array(times_left_s, np.float64)).tolist()
+        return [
+            chance if isinstance(position, int) else self.chance(position, time_s)
+            for position, time_s, chance in zip(positions, times_left_s, at_vertices, strict=True)
+        ]
+
+    def budget_s(self, position: Position, probability: float, horizon_s: float) -> float | None:
+        clock = self.setting.clock
+        budgets = range(int(horizon_s / clock.step_s + FUZZ) + 1)
+        least = bisect.bisect_left(
+            budgets, probability - SLACK, key=lambda t: self.chance(position, t * clock.step_s)
+        )
+        return clock.seconds(least) if least in budgets else None
+
+    def _cover(self, position: Position, steps: int) -> None:
+        covered = self.table.covered
+        if covered is None or self._whole is None:
+            return
+        if isinstance(position, int):
+            needed = [(position, steps)]
+        else:
+            needed = [
+                (move.vertex, steps - move.taps.steps[move.taps.first[move.row]])
+                for move in position
+                if move.vertex is not None
+            ]
+        if any(left >= covered[vertex] for vertex, left in needed):
+            self.use(self._whole())
