@@ -43,6 +43,7 @@ def test_the_written_tables_load_as_the_same_network(tmp_path):
     made, loaded = city.network(), load_network(city.write(tmp_path / "city"))
     np.testing.assert_allclose(loaded.times.mean_s, made.times.mean_s, rtol=1e-12)
     np.testing.assert_array_equal(loaded.times.taps.steps, made.times.taps.steps)
+    assert list(loaded.topology.names) == made.topology.names
     same_node = np.array([loaded.topology.node_numbers[each] for each in made.topology.node_ids])
     np.testing.assert_array_equal(loaded.topology.head, same_node[made.topology.head])
     np.testing.assert_array_equal(loaded.topology.coordinates[same_node], made.topology.coordinates)

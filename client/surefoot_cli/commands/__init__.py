@@ -10,7 +10,11 @@ COMMANDS: dict[str, str] = {
     "import": "import a map or a table",
     "info": "describe a network",
     "export": "write a network as an edge table",
+    "traffic": "apply today's traffic, and close or reopen roads",
     # Questions
+    "route": "the most reliable route, or when to leave",
+    "batch": "routes for a table of trips",
+    "guide": "which road to take next",
     # The service
     # Observations
 }

@@ -1,0 +1,76 @@
+"""Find the most reliable route for each trip of a table, on all cores or on a service.
+
+The table has `from`, `to` and `budget_s`, and may have `id`. `from_lat` and `from_lon` can stand
+for `from`, and likewise for `to`. The answer is CSV with one row a trip, in the same order.
+
+  surefoot batch city trips.csv -o routes.csv
+"""
+
+import argparse
+from pathlib import Path
+
+from surefoot_cli import arguments
+from surefoot_cli.errors import UsageError
+from surefoot_cli.lists import read_trips
+from surefoot_cli.output import fields, opened, row_writer
+from surefoot_cli.report import Tally, drawn
+from surefoot_cli.source import add_conditions, add_source, check_source, open_source
+from surefoot_cli.terminal import Progress
+from surefoot_engine.results import Status, Trip
+
+_COLUMNS = (
+    *("id", "from", "to", "budget_s", "status", "probability", "proven_optimal", "upper_bound"),
+    *("expected_time_s", "least_expected_probability", "least_expected_time_s"),
+    *("modelled", "time_set", "network_version", "error", "nodes"),
+)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_source(parser)
+    parser.add_argument("trips", type=Path, metavar="TRIPS", help="the table of trips")
+    arguments.add_budget(parser, "the budget of the trips whose rows give none")
+    arguments.add_output(parser)
+    parser.add_argument("--json", action="store_true", help="write one JSON object a line")
+    parser.add_argument(
+        "--workers",
+        type=arguments.positive_int,
+        metavar="N",
+        help="the cores to use (default: all)",
+    )
+    add_conditions(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    check_source(args)
+    if args.server and args.workers:
+        raise UsageError("--workers: a service decides that for itself")
+    rows = read_trips(args.trips, args.budget_s)
+    trips = (row.trip for row in rows if isinstance(row.trip, Trip))
+    tally = Tally("trips")
+    with (
+        open_source(args) as source,
+        opened(args.output) as file,
+        Progress("Routing", "trips") as bar,
+    ):
+        options = {"workers": args.workers} if args.workers else {}
+        outcomes = iter(source.router.route_many(trips, **options))
+        write = row_writer(file, _COLUMNS, args.json)
+        for done, row in enumerate(rows, 1):
+            asked = {"id": row.id, "from": row.origin, "to": row.destination}
+            outcome = next(outcomes) if isinstance(row.trip, Trip) else row.trip
+            if isinstance(outcome, Exception):
+                write(asked | {"status": _status(outcome), "error": str(outcome)})
+                named = isinstance(row.trip, Trip)
+                tally.add(None, f"trip {row.id}: {outcome}" if named else str(outcome))
+            else:
+                write(asked | (drawn(outcome) if args.json else fields(outcome)))
+                tally.add(outcome)
+            if not file.isatty():
+                bar(done, len(rows))
+    return tally.finish()
+
+
+def _status(error: Exception) -> str:
+    if isinstance(error, LookupError):
+        return Status.NOT_FOUND
+    return Status.INVALID if isinstance(error, ValueError) else "failed"

@@ -1,0 +1,123 @@
+"""Say which road a vehicle should take next, and its chance if it keeps following the advice.
+
+Without --from, it answers each line of standard input as it comes. A line is a place, the time
+left and, so that turn restrictions are obeyed, the edge just driven: `home 14m`, `1207 731 5188`.
+
+  surefoot guide city --to airport --from home --budget 14m
+"""
+
+import argparse
+import shlex
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, TypeAlias, cast
+
+from surefoot_cli import arguments
+from surefoot_cli.errors import UsageError, explain
+from surefoot_cli.output import say_json
+from surefoot_cli.report import Tally, say_caveats
+from surefoot_cli.source import Source, add_conditions, add_source, open_source, patiently
+from surefoot_cli.terminal import format_chance, note, say
+from surefoot_cli.wording import caveats
+from surefoot_engine.results import Guidance, Status
+
+if TYPE_CHECKING:
+    from surefoot_client import Client
+
+Guide: TypeAlias = Callable[[str, float, int | None], Guidance]
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    arguments.add_place(parser, "--to")
+    arguments.add_place(parser, "--from", required=False)
+    arguments.add_budget(parser, "the time left")
+    parser.add_argument(
+        "--came-by", type=arguments.edge_number, metavar="EDGE", help="the edge just driven"
+    )
+    arguments.add_json(parser)
+    add_conditions(parser)
+    add_source(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    if (args.origin is None) != (args.budget_s is None):
+        raise UsageError("give both --from and --budget, or neither to read standard input")
+    if args.origin is None and args.came_by is not None:
+        raise UsageError("--came-by: needs --from")
+    with open_source(args) as source, _guide(source, args.destination) as guide:
+        if args.origin is None:
+            return _follow(guide, args)
+        guidance = patiently("Searching", lambda: guide(args.origin, args.budget_s, args.came_by))
+    if args.json:
+        say_json(guidance)
+    else:
+        say(_sentence(guidance))
+        say_caveats(guidance)
+    return 0
+
+
+@contextmanager
+def _guide(source: Source, destination: str) -> Iterator[Guide]:
+    if source.client is None:
+        yield lambda place, left_s, came_by: source.router.policy(destination, left_s).guide(
+            place, left_s, came_by=came_by
+        )
+        return
+    with cast("Client", source.router).policy(destination) as policy:
+        yield lambda place, left_s, came_by: cast(
+            Guidance, policy.guide(place, left_s, came_by=came_by)
+        )
+
+
+def _follow(guide: Guide, args: argparse.Namespace) -> int:
+    """One line of output for each line of input, whether it was good or not."""
+    # A bad destination or condition is no fault of one line.
+    for line in caveats(guide(args.destination, 0, None)):
+        note(line)
+    if sys.stdin.isatty():
+        note("Type a place and the time left, one pair a line. Ctrl-D ends.")
+    tally = Tally("lines")
+    for number, line in enumerate(sys.stdin, 1):
+        if not line.strip():
+            continue
+        try:
+            guidance = guide(*_parse(line))
+        except (ValueError, LookupError, argparse.ArgumentTypeError) as error:
+            message = f"line {number}: {explain(error, {}) or error}"
+            status = Status.NOT_FOUND if isinstance(error, LookupError) else Status.INVALID
+            if args.json:
+                say_json({"status": status, "error": message})
+            else:
+                say(f"Error: {message}")
+            tally.add(None, message)
+        else:
+            if args.json:
+                say_json(guidance)
+            else:
+                say(_sentence(guidance))
+            tally.add(None)
+        sys.stdout.flush()
+    return tally.finish()
+
+
+def _parse(line: str) -> tuple[str, float, int | None]:
+    words = shlex.split(line)
+    if len(words) not in (2, 3):
+        raise ValueError("must be a place, the time left and, if known, the edge just driven")
+    came_by = arguments.edge_number(words[2]) if len(words) == 3 else None
+    return words[0], arguments.duration(words[1]), came_by
+
+
+def _sentence(guidance: Guidance) -> str:
+    if guidance.arrived:
+        return "Arrived."
+    if guidance.status == Status.UNREACHABLE:
+        return "Unreachable: no open road leads there."
+    road = (
+        f"{guidance.street} (edge {guidance.edge})" if guidance.street else f"edge {guidance.edge}"
+    )
+    turn = f"Take {road} to {guidance.next_node or 'the destination'}"
+    if guidance.status == Status.TOO_LATE:
+        return f"{turn}: too late now, but this is the fastest way on average."
+    return f"{turn}: {format_chance(guidance.probability)} chance of arriving in time."

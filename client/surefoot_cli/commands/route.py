@@ -1,0 +1,148 @@
+"""Find the fixed route with the best chance of arriving on time.
+
+surefoot route city --from home --to airport --budget 15m
+surefoot route city --from home --to airport --probability 95%
+surefoot route city --from home --to airport --arrive-by 09:30
+"""
+
+import argparse
+from datetime import datetime, timedelta
+
+from surefoot_cli import arguments, clock
+from surefoot_cli.errors import UsageError
+from surefoot_cli.output import say_json
+from surefoot_cli.report import drawn, format_mean, path_rows, say_caveats
+from surefoot_cli.source import Source, add_conditions, add_source, open_source, patiently
+from surefoot_cli.terminal import format_chance, format_duration, say, say_table
+from surefoot_engine import limits
+from surefoot_engine.results import Pruning, Route, Status
+
+DEFAULT_PROBABILITY = 0.95
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    arguments.add_place(parser, "--from")
+    arguments.add_place(parser, "--to")
+    target = parser.add_mutually_exclusive_group()
+    arguments.add_budget(target, "the time that you have, such as 900, 15m or 1h30m")
+    target.add_argument(
+        "--probability",
+        type=arguments.probability,
+        metavar="P",
+        help="find the least budget that gives this chance, such as 0.95 or 95%%",
+    )
+    parser.add_argument(
+        "--arrive-by",
+        type=clock.moment,
+        metavar="WHEN",
+        help="say when to leave for 09:30, with --probability (default: 95%%); "
+        "with --depart-at, the time between them is the budget",
+    )
+    arguments.add_json(parser)
+    parser.add_argument(
+        "--pruning",
+        choices=[each.value for each in Pruning],
+        default="auto",
+        help="how to cut down the search within a budget; the chance is the same (default: auto)",
+    )
+    arguments.add_max_labels(parser)
+    add_conditions(parser)
+    add_source(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    _check(args)
+    with open_source(args) as source:
+        route, leave_at, arrive_by = patiently("Searching", lambda: _ask(source, args))
+        if args.json:
+            times = {"leave_at": leave_at, "arrive_by": arrive_by} if arrive_by else {}
+            local = {name: at and at.astimezone(source.zone) for name, at in times.items()}
+            say_json(drawn(route) | local)
+        else:
+            _say(source, route, leave_at, arrive_by)
+
+
+def _check(args: argparse.Namespace) -> None:
+    has_budget = args.budget_s is not None or bool(args.arrive_by and args.depart_at)
+    if not has_budget and args.probability is None and args.arrive_by is None:
+        raise UsageError("give --budget, --probability or --arrive-by")
+    if args.arrive_by and args.budget_s is not None:
+        raise UsageError("--arrive-by: goes with --probability or --depart-at, not with --budget")
+    if has_budget and args.probability is not None:
+        raise UsageError("--probability: with --depart-at and --arrive-by, the budget is set")
+    if not has_budget and args.pruning != "auto":
+        raise UsageError("--pruning: needs a --budget")
+    if args.budget_s is not None:
+        limits.check_budget(args.budget_s)
+
+
+def _ask(
+    source: Source, args: argparse.Namespace
+) -> tuple[Route, datetime | None, datetime | None]:
+    """The route and, with --arrive-by, when to leave and when to be there."""
+    trip = args.origin, args.destination
+    leave_at, arrive_by, budget_s = None, None, args.budget_s
+    if args.arrive_by:
+        leave_at = source.depart_at
+        arrive_by = clock.next_after(leave_at or clock.now(), args.arrive_by, source.zone)
+        if leave_at:
+            if arrive_by < leave_at:
+                raise UsageError("--arrive-by: is before --depart-at")
+            budget_s = (arrive_by - leave_at).total_seconds()
+    if budget_s is not None:
+        options = {"pruning": args.pruning, "max_labels": args.max_labels}
+        return source.router.route(*trip, budget_s, **options), leave_at, arrive_by
+
+    def route_at(at: datetime | None) -> Route:
+        wanted = args.probability or DEFAULT_PROBABILITY
+        return source.departing(at).budget_for(*trip, wanted, max_labels=args.max_labels)
+
+    def set_at(at: datetime) -> str | None:
+        # A trip of no length is the cheapest question whose answer names its set.
+        return source.departing(at).route(args.destination, args.destination, 0).time_set
+
+    if arrive_by and source.zone and args.time_set is None:
+        return *clock.latest_departure(arrive_by, set_at, route_at), arrive_by
+    route = route_at(source.depart_at)
+    if arrive_by and route.budget_s is not None:
+        leave_at = arrive_by - timedelta(seconds=route.budget_s)
+    return route, leave_at, arrive_by
+
+
+def _say(
+    source: Source, route: Route, leave_at: datetime | None, arrive_by: datetime | None
+) -> None:
+    args = source.args
+    trip = f"from {args.origin} to {args.destination}"
+    if route.status == Status.UNREACHABLE:
+        say(f"Unreachable: no open road leads {trip}.")
+        say_caveats(route)
+        return
+    assert route.budget_s is not None
+    assert route.least_expected_time_s is not None
+    budget, chance = format_duration(route.budget_s), format_chance(route.probability)
+    if route.status == Status.TOO_LATE:
+        say(f"Too late: no route {trip} arrives within {budget}. This is the fastest on average.")
+    elif leave_at and arrive_by and not args.depart_at:
+        leave, arrive = (clock.format_moment(at, source.zone) for at in (leave_at, arrive_by))
+        passed = " That time has passed." * (leave_at < clock.now())
+        say(f"Leave by {leave} for a {chance} chance of getting {trip} by {arrive}.{passed}")
+    elif args.probability:
+        say(f"Allow {budget} for a {chance} chance of getting {trip} in time.")
+    else:
+        say(f"{chance} chance of getting {trip} within {budget}.")
+
+    rows = path_rows(route, source.network)
+    if route.status == Status.OK:
+        fastest = format_mean(route.least_expected_time_s)
+        its_chance = format_chance(route.least_expected_probability)
+        rows.append(("Compare", f"the fastest route on average ({fastest}) has {its_chance}"))
+    if not route.proven_optimal:
+        bound = format_chance(route.upper_bound)
+        rows.append(("At best", f"no route has more than {bound}; raise --max-labels to know"))
+    snaps = {"--from": route.origin_snap_m, "--to": route.destination_snap_m}
+    if moved := [f"{flag} by {m:,.0f} m" for flag, m in snaps.items() if m is not None]:
+        rows.append(("Snapped", ", ".join(moved) + " to the nearest road"))
+    say()
+    say_table(rows)
+    say_caveats(route)

@@ -1,0 +1,63 @@
+"""Apply today's traffic: set or scale travel times, and close or reopen roads.
+
+The file is a table of `from` and `to` with new times in any form of an edge table, or `factor`,
+`speed_kph` or `closed`. OSRM's headerless `from_osm_node,to_osm_node,km/h` is read too. The update
+applies whole or not at all, and is kept with the network until another replaces it.
+
+  surefoot traffic city closures.csv
+  surefoot traffic --server 127.0.0.1:50051 speeds.csv --replace
+"""
+
+import argparse
+from pathlib import Path
+from typing import cast
+
+from surefoot_cli import arguments
+from surefoot_cli.output import say_json
+from surefoot_cli.server import connect
+from surefoot_cli.source import add_source, check_source, load
+from surefoot_cli.terminal import doing, say
+from surefoot_engine.files import open_bytes
+from surefoot_engine.traffic import TrafficReport, apply_traffic, read_traffic, save_traffic
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_source(parser)
+    parser.add_argument("file", type=Path, metavar="FILE", help="the update")
+    parser.add_argument(
+        "--replace",
+        action="store_true",
+        help="first undo all earlier updates; with an empty FILE, do only that",
+    )
+    parser.add_argument("--time-set", metavar="NAME", help="change this set only (default: all)")
+    arguments.add_json(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    check_source(args)
+    report = _apply(args) if args.server is None else _send(args)
+    if args.json:
+        say_json(report)
+        return
+    rows = f"{report.applied:,} applied, {report.unmatched:,} unmatched"
+    say(f"Network version {report.network_version} is in force. Rows: {rows}.")
+    if lines := report.unmatched_lines[:10]:
+        more = ", ..." * (report.unmatched > len(lines))
+        say(f"Lines that name no road of the network: {', '.join(map(str, lines))}{more}")
+
+
+def _apply(args: argparse.Namespace) -> TrafficReport:
+    update = read_traffic(args.file, replace=args.replace, time_set=args.time_set)
+    network = load(args)
+    with doing("Applying the update"):
+        network, report = apply_traffic(network, update)
+        save_traffic(network)
+    return report
+
+
+def _send(args: argparse.Namespace) -> TrafficReport:
+    with open_bytes(args.file, str(args.file)) as file:
+        table = file.read()
+    with connect(args) as client, doing("Applying the update"):
+        report = client.given(time_set=args.time_set).update_traffic(table, replace=args.replace)
+    return cast(TrafficReport, report)

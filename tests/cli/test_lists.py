@@ -1,0 +1,60 @@
+import pytest
+
+from surefoot_cli.lists import read_places, read_trips, read_vehicles
+from surefoot_engine import DataError
+from surefoot_engine.results import Trip, Vehicle
+
+
+@pytest.fixture
+def table(tmp_path):
+    def write(text, encoding="utf-8"):
+        (tmp_path / "t.csv").write_text(text, encoding)
+        return tmp_path / "t.csv"
+
+    return write
+
+
+def test_a_fleet_as_a_spreadsheet_saves_it(table):
+    path = table(
+        "Today's vans\r\n\r\nID;Latitude;Lng;Time left\r\n007;-33,8;151,2;90,5\r\n", "utf-16"
+    )
+    assert read_vehicles(path, None) == [("007", Vehicle("007", (-33.8, 151.2), 90.5))]
+
+
+def test_trips_take_nodes_or_points_and_seconds_or_durations(table):
+    path = table("from,from_lat,from_lon,to,budget\na,,,b,15m\n,1.5,2.5,b,60\na,,,b,\n")
+    assert [(row.id, row.trip) for row in read_trips(path, 7.0)] == [
+        ("2", Trip("a", "b", 900)),
+        ("3", Trip((1.5, 2.5), "b", 60)),
+        ("4", Trip("a", "b", 7)),
+    ]
+
+
+def test_a_bad_row_fails_alone_and_names_its_place(table):
+    path = table(
+        "id,lat,lon,time_left_s\na,91,0,5\nb,1,,5\nc,1,2,-1\nd,1,2,\ne,1,2,5\nf,1,2,soon\n"
+    )
+    rows = dict(read_vehicles(path, None))
+    assert rows.pop("e") == Vehicle("e", (1, 2), 5)
+    assert [str(error).split(": ")[0].removeprefix(f"{path}, ") for error in rows.values()] == [
+        "line 2, column lat",
+        "line 3, column lon",
+        "line 4, column time_left_s",
+        "line 5, column time_left_s",
+        "line 7, column time_left_s",
+    ]
+
+
+def test_places_go_by_their_ids(table):
+    assert read_places(table("id,lat,lon\nshop,1,2\n,3,4\n")) == [
+        ("shop", (1, 2)),
+        ("3.0,4.0", (3, 4)),
+    ]
+    assert read_places(table("id\n007\n")) == [("007", "007")]
+
+
+def test_a_missing_column_is_named(table):
+    with pytest.raises(DataError, match="no column to, nor to_lat and to_lon"):
+        read_trips(table("from,budget_s\na,5\n"), None)
+    with pytest.raises(DataError, match="no column budget_s; add it, or give --budget"):
+        read_trips(table("from,to\na,b\n"), None)
