@@ -70,7 +70,7 @@ def _main_streets(way: Way, network: Network | None) -> list[str]:
     ]
 
 
-def abridge(items: Sequence[str], most: int = 12) -> str:
+def abridge(items: Sequence[str], most: int = 8) -> str:
     """A chain of names, without its middle if it is long."""
     if len(items) > most:
         half = most // 2

@@ -10,11 +10,17 @@ COMMANDS: dict[str, str] = {
     "import": "import a map or a table",
     "info": "describe a network",
     "export": "write a network as an edge table",
+    "preprocess": "build Arc-Potentials, which speed up policies and routes",
     "traffic": "apply today's traffic, and close or reopen roads",
     # Questions
     "route": "the most reliable route, or when to leave",
+    "frontier": "the best route for every budget",
     "batch": "routes for a table of trips",
+    "rank": "which vehicle has the best chance",
     "guide": "which road to take next",
+    "matrix": "chances or times between many places",
+    "evaluate": "how good a path of your own is",
+    "reach": "from where a place can be reached in time",
     # The service
     # Observations
 }

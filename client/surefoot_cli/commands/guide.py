@@ -106,7 +106,8 @@ def _parse(line: str) -> tuple[str, float, int | None]:
     if len(words) not in (2, 3):
         raise ValueError("must be a place, the time left and, if known, the edge just driven")
     came_by = arguments.edge_number(words[2]) if len(words) == 3 else None
-    return words[0], arguments.duration(words[1]), came_by
+    left_s = arguments.duration(words[1].removeprefix("-"))
+    return words[0], 0.0 if words[1].startswith("-") else left_s, came_by  # Overdue is none left.
 
 
 def _sentence(guidance: Guidance) -> str:

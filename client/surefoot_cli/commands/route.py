@@ -7,13 +7,14 @@ surefoot route city --from home --to airport --arrive-by 09:30
 
 import argparse
 from datetime import datetime, timedelta
+from pathlib import Path
 
 from surefoot_cli import arguments, clock
-from surefoot_cli.errors import UsageError
-from surefoot_cli.output import say_json
+from surefoot_cli.errors import CommandError, UsageError
+from surefoot_cli.output import opened, say_json
 from surefoot_cli.report import drawn, format_mean, path_rows, say_caveats
 from surefoot_cli.source import Source, add_conditions, add_source, open_source, patiently
-from surefoot_cli.terminal import format_chance, format_duration, say, say_table
+from surefoot_cli.terminal import format_chance, format_duration, note, say, say_table
 from surefoot_engine import limits
 from surefoot_engine.results import Pruning, Route, Status
 
@@ -38,6 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="say when to leave for 09:30, with --probability (default: 95%%); "
         "with --depart-at, the time between them is the budget",
     )
+    parser.add_argument("--map", type=Path, metavar="FILE.html", help="also draw the trip")
     arguments.add_json(parser)
     parser.add_argument(
         "--pruning",
@@ -60,6 +62,8 @@ def run(args: argparse.Namespace) -> None:
             say_json(drawn(route) | local)
         else:
             _say(source, route, leave_at, arrive_by)
+        if args.map:
+            _draw(source, args, route)
 
 
 def _check(args: argparse.Namespace) -> None:
@@ -146,3 +150,22 @@ def _say(
     say()
     say_table(rows)
     say_caveats(route)
+
+
+def _draw(source: Source, args: argparse.Namespace, route: Route) -> None:
+    from surefoot_cli.trip_map import frontier_for_map, render_map
+
+    if route.status == Status.UNREACHABLE or route.budget_s is None:
+        raise CommandError("--map: there is no route to draw")
+    router, budget_s = (
+        source.base.given(time_set=route.time_set, factor=args.factor),
+        route.budget_s,
+    )
+    trip = args.origin, args.destination
+    frontier = patiently(
+        "Finding the best route for every budget",
+        lambda: frontier_for_map(router, *trip, budget_s, args.max_labels),
+    )
+    with opened(args.map) as file:
+        file.write(render_map(frontier, *trip, budget_s, source.network))
+    note(f"Wrote {args.map}")

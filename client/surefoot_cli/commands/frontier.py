@@ -1,0 +1,82 @@
+"""List each route of a trip that is the best for some budget.
+
+With --json, the answer also holds the curves of probability against budget.
+
+  surefoot frontier city --from home --to airport
+"""
+
+import argparse
+from bisect import bisect_right
+
+from surefoot_cli import arguments
+from surefoot_cli.output import say_json
+from surefoot_cli.report import format_mean, say_caveats
+from surefoot_cli.source import add_conditions, add_source, open_source, patiently
+from surefoot_cli.terminal import format_chance, format_duration, say, say_table
+from surefoot_cli.wording import via
+from surefoot_engine.network.network import Network
+from surefoot_engine.results import Frontier, Status
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    arguments.add_place(parser, "--from")
+    arguments.add_place(parser, "--to")
+    parser.add_argument(
+        "--horizon",
+        dest="horizon_s",
+        type=arguments.duration,
+        metavar="TIME",
+        help="the greatest budget (default: one with which the trip is all but certain)",
+    )
+    arguments.add_json(parser)
+    arguments.add_max_labels(parser)
+    add_conditions(parser)
+    add_source(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    with open_source(args) as source:
+        frontier = patiently(
+            "Searching",
+            lambda: source.router.frontier(
+                args.origin, args.destination, args.horizon_s, max_labels=args.max_labels
+            ),
+        )
+    if args.json:
+        say_json(frontier)
+        return
+    trip = f"from {args.origin} to {args.destination}"
+    if frontier.status == Status.UNREACHABLE:
+        say(f"Unreachable: no open road leads {trip}.")
+    elif not frontier.routes:
+        say(f"Too late: no route {trip} arrives within {format_duration(frontier.horizon_s or 0)}.")
+    else:
+        _say_routes(frontier, source.network)
+    say_caveats(frontier)
+
+
+def _say_routes(frontier: Frontier, network: Network | None) -> None:
+    rows = [("Budget", "to", "Chance", "to", "Mean time", "Route")]
+    sure = 0
+    for route, name in zip(frontier.routes, via(frontier.routes, network), strict=True):
+        ends_s = route.from_budget_s, route.to_budget_s
+        low, high = (
+            frontier.probabilities[bisect_right(frontier.budgets_s, s) - 1] for s in ends_s
+        )
+        if len(rows) > 1 and low >= 1 - 1e-5:
+            sure += 1
+            continue
+        fastest = frontier.least_expected and route.edges == frontier.least_expected.edges
+        rows.append(
+            (
+                format_duration(ends_s[0]),
+                format_duration(ends_s[1]),
+                format_chance(low),
+                format_chance(high),
+                format_mean(route.expected_time_s),
+                name + (" (the fastest on average)" if fastest else ""),
+            )
+        )
+    say_table(rows, ">>>>>")
+    if sure:
+        say(f"Beyond that the trip is all but certain; --json lists the other routes ({sure}).")

@@ -1,0 +1,56 @@
+"""Rank vehicles by their chance of reaching one place in time, if guided turn by turn.
+
+The table has `id`, `place` (or `lat` and `lon`) and `time_left_s`.
+
+  surefoot rank city --to hospital --vehicles fleet.csv
+"""
+
+import argparse
+from pathlib import Path
+
+from surefoot_cli import arguments
+from surefoot_cli.lists import read_vehicles
+from surefoot_cli.output import fields, say_json
+from surefoot_cli.report import Tally, format_mean, say_caveats
+from surefoot_cli.source import add_conditions, add_source, open_source, patiently
+from surefoot_cli.terminal import format_chance, say_table
+from surefoot_engine.results import RankedVehicle, Status, Vehicle
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    arguments.add_place(parser, "--to")
+    parser.add_argument("--vehicles", type=Path, required=True, metavar="FILE", help="the table")
+    arguments.add_budget(parser, "the time left of the vehicles whose rows give none")
+    arguments.add_json(parser)
+    add_conditions(parser)
+    add_source(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    rows = read_vehicles(args.vehicles, args.budget_s)
+    vehicles = [vehicle for _, vehicle in rows if isinstance(vehicle, Vehicle)]
+    with open_source(args) as source:
+        ranking = patiently("Ranking", lambda: source.router.rank(args.destination, vehicles))
+    ranked = [*ranking.vehicles] + [
+        RankedVehicle(id=name, status=Status.INVALID, error=str(error))
+        for name, error in rows
+        if not isinstance(error, Vehicle)
+    ]
+    if args.json:
+        say_json(fields(ranking) | {"vehicles": ranked})
+    else:
+        say_table([("Vehicle", "Chance", "Mean time", ""), *map(_row, ranked)], "<>>")
+        say_caveats(ranking)
+    tally = Tally("vehicles")
+    for vehicle in ranked:
+        tally.add(None, vehicle.error)
+    return tally.finish()
+
+
+def _row(vehicle: RankedVehicle) -> tuple[str, ...]:
+    return (
+        vehicle.id,
+        "" if vehicle.probability is None else format_chance(vehicle.probability),
+        "" if vehicle.expected_time_s is None else format_mean(vehicle.expected_time_s),
+        vehicle.error or ("" if vehicle.status == Status.OK else vehicle.status.replace("_", " ")),
+    )
