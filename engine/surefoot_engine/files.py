@@ -19,6 +19,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_STRAY_BYTES = "surefoot.windows-1252"
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
@@ -58,7 +59,7 @@ def open_text(source: Path | bytes, name: str) -> Iterator[TextIO]:
         encoding = _encoding(stream, name)
         stream.seek(0)
         try:
-            yield io.TextIOWrapper(stream, encoding, newline="")
+            yield io.TextIOWrapper(stream, encoding, _STRAY_BYTES, newline="")
         except UnicodeError:
             raise DataError(
                 f"{name}: this is not valid {encoding.removesuffix('-sig')} text; save it as UTF-8"
@@ -84,13 +85,23 @@ def _encoding(stream: BinaryIO, name: str) -> str:
         return encoding
     if b"\0" in block:
         raise DataError(f"{name}: this is not a text file")
-    # One accented letter in the last row decides for the whole file.
-    decoder = codecs.getincrementaldecoder("utf-8")()
-    try:
-        while block:
-            decoder.decode(block)
-            block = stream.read(1 << 20)
-        decoder.decode(b"", final=True)
-    except UnicodeDecodeError:
-        return "cp1252"
-    return "utf-8"
+    decoder = codecs.getincrementaldecoder("utf-8")("replace")
+    good = bad = 0
+    while block:
+        text = decoder.decode(block)
+        if not text.isascii():
+            bad += text.count("\ufffd")
+            good += len(text) - len(text.encode("ascii", "ignore")) - text.count("\ufffd")
+        block = stream.read(1 << 20)
+    # Windows-1252 text is valid UTF-8 only here and there, by accident.
+    return "cp1252" if bad > 4 * good else "utf-8"
+
+
+def _as_windows(error: UnicodeError) -> tuple[str, int]:
+    """Reads a stray byte in UTF-8 as Windows-1252: someone pasted rows from another file."""
+    if not isinstance(error, UnicodeDecodeError) or error.encoding != "utf-8":
+        raise error
+    return error.object[error.start : error.end].decode("cp1252"), error.end
+
+
+codecs.register_error(_STRAY_BYTES, _as_windows)

@@ -119,7 +119,7 @@ def _modelled(job: Job, table: Table) -> Distributions:
     return job.model.distributions(free_s, road_class, signals)
 
 
-def _read_nodes(job: Job, path: Path, columns: Columns, numbering: Numbering) -> F64:
+def _read_nodes(job: Job, path: Path, columns: Columns, numbering: Numbering) -> F64 | None:
     """Each node's coordinates. A node that no edge names joins the network on its own."""
     on_edges = len(numbering)
     coordinates = np.full((on_edges, 2), np.nan)
@@ -138,7 +138,9 @@ def _read_nodes(job: Job, path: Path, columns: Columns, numbering: Numbering) ->
         coordinates[nodes] = points
         moved = (np.abs(earlier - points) > 0) | (np.abs(coordinates[nodes] - points) > 0)
         table.check(~moved.any(axis=1), "id", "is listed twice, at different places")
-    if len(numbering) > on_edges and np.isnan(coordinates[:on_edges]).all():
+    if np.isnan(coordinates[:on_edges]).all():
+        if len(numbering) == on_edges:
+            return None
         example = next(iter(numbering))
         raise DataError(f"{path}: none of its ids is a node of the edge table, such as {example!r}")
     job.report.read[f"coordinates from {path.name}"] = int((~np.isnan(coordinates[:, 0])).sum())

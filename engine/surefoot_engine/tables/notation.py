@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from functools import cached_property
 
 _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[{groups} '’\xa0\u202f]\d{{3}})+(?:[{mark}]\d*)?")
@@ -18,6 +19,11 @@ class Notation:
         self.separator = separator
         self.marks: set[str] = set()
         """The decimal marks that numbers of this file have shown beyond doubt."""
+
+    @cached_property
+    def in_lists(self) -> "Notation":
+        """A spreadsheet rewrites numbers for its locale, but leaves a cell of several as typed."""
+        return Notation(self.separator)
 
     def is_plain(self, text: str) -> bool:
         """True if `float` reads each number in `text` rightly or not at all."""
@@ -46,9 +52,14 @@ class Notation:
 
     def _decide(self, word: str) -> str:
         own = word[-4]
-        if self.marks == {own} or (not self.marks and (own == "." or self.separator == ";")):
+        # Semicolons are there because commas are decimal marks.
+        if (
+            self.marks == {own}
+            or (self.separator, own) == (";", ",")
+            or (not self.marks and own == ".")
+        ):
             return own
-        if self.marks == {"."} and self.separator != ";":
+        if self.marks == {"."}:
             return "."
         raise ValueError(
             f"could mean {word.replace(own, '')} or {word.replace(own, '.')}; "

@@ -24,6 +24,7 @@ _TITLE_LINES = 100
 _CHUNK_BYTES = 1 << 20
 # Few enough that the rows' lists are freed before the garbage collector has to walk them.
 _BATCH_ROWS = 256
+_NUMERIC = re.compile(r"[-+]?[\d.,]+([eE][-+]?\d+)?")
 _LINE_END = re.compile(r"\r\n|\r|\n")
 
 
@@ -59,7 +60,10 @@ def read_table(
     csv.field_size_limit(max(csv.field_size_limit(), limits.MAX_CELL_CHARS))
     with open_text(content, name) as text:
         top = list(islice(text, _TITLE_LINES))
-        layout = _without_header(top, headerless) or _find_header(top, name, required, wanted)
+        bare = _without_header(top, headerless)
+        layout = (
+            _find_header(top[: bare.lines_above] if bare else top, name, required, wanted) or bare
+        )
         if layout is None:
             raise _no_header(
                 top, name, {column: wanted[column] for column in required or headerless}
@@ -105,22 +109,24 @@ def _find_header(
 
 
 def _without_header(top: list[str], columns: Sequence[str]) -> _Layout | None:
-    """The layout of a table whose first line has a number in the last of `columns`.
+    """The layout of a table of numbers that has nothing like a header above its first row.
 
-    No title is allowed here, or a table with unknown headers would be misread in silence.
+    A line as wide as a row is like one. Else a table with unknown headers would be misread.
     """
     if not columns:
         return None
     positions = {column: at for at, column in enumerate(columns)}
-    filled = (n for n, line in enumerate(top) if line.strip(_SEPARATORS + " \r\n"))
-    number = next(filled, None)
-    if number is None:
-        return _Layout(",", 0, None, positions)
-    for separator in ";\t|,":
-        last = _split(top[number], separator)[len(columns) - 1 : len(columns)]
-        if last and re.fullmatch(r"[-+]?[\d.,]+([eE][-+]?\d+)?", last[0].strip()):
-            return _Layout(separator, number, None, positions)
-    return None
+    for number, line in enumerate(top):
+        splits = {sep: _split(line, sep)[: len(columns)] for sep in ";\t|,"}
+        wide = {sep: cells for sep, cells in splits.items() if len(cells) == len(columns)}
+        for separator, cells in wide.items():
+            numeric = [bool(_NUMERIC.fullmatch(cell.strip())) for cell in cells]
+            if numeric[-1] or all(numeric[:-1]):
+                return _Layout(separator, number, None, positions)
+        if any(all(map(str.strip, cells)) for cells in wide.values()):
+            return None
+    blank = not "".join(top).strip(_SEPARATORS + " \r\n")
+    return _Layout(",", 0, None, positions) if blank else None
 
 
 def _no_header(top: list[str], name: str, required: Mapping[str, Sequence[str]]) -> DataError:
@@ -160,6 +166,11 @@ def _chunks(text: TextIO, name: str, layout: _Layout) -> Iterator[Table]:
                 break
         else:
             finished = True
+        if layout.separator != ",":
+            # One column's decimal commas put another's 1.250 in doubt, whichever is read first.
+            for texts in cells.values():
+                if "," in "".join(texts):
+                    notation.learn(islice((text for text in texts if "," in text), 100))
         yield Table(name, cells, np.concatenate(lines), labels, notation)
 
 

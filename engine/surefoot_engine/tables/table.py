@@ -97,7 +97,7 @@ class Table:
         rows = np.flatnonzero(filled)
         words = list(compress(self.cells.get(column, ()), filled.tolist()))
         values = np.full(len(self), np.nan)
-        values[rows] = self._parse(words, column, lambda at: int(rows[at]))
+        values[rows] = self._parse(words, self.notation, column, lambda at: int(rows[at]))
         self.check(~np.isinf(values), column, "is not a finite number")
         self.check(~(values < least), column, f"must be at least {least:.10g}")
         self.check(~(values > most), column, f"must be at most {most:.10g}")
@@ -128,10 +128,12 @@ class Table:
                 message = f"{quote(words[at])} should be {':'.join(parts)}"
                 raise self.error(row_of(at * len(parts)), column, message)
             words = ":".join(words).split(":")
-        elif "," in joined and self.notation.separator != ";" and len(words) == len(texts):
-            plain = np.array(["," not in text for text in texts]) | ("," in self.notation.marks)
+        elif "," in joined and self.notation.separator != ";":
+            self.notation.in_lists.learn(w for each in lists if len(each) > 1 for w in each)
+            plain = np.array(["," not in each[0] or len(each) > 1 for each in lists])
+            plain |= "," in self.notation.marks | self.notation.in_lists.marks
             self.check(plain, column, "could be one number or several; put spaces between them")
-        values = self._parse(words, column, row_of)
+        values = self._parse(words, self.notation.in_lists, column, row_of)
         for at in np.flatnonzero(~((values >= 0) & (values < np.inf)))[:1].tolist():
             message = f"{quote(words[at])} must be a finite number, 0 or more"
             raise self.error(row_of(at), column, message)
@@ -146,21 +148,23 @@ class Table:
             self.check(filled, column, "is not a number")
         return filled
 
-    def _parse(self, words: list[str], column: str, row_of: Callable[[int], int]) -> F64:
-        if self.notation.is_plain("".join(words)):
+    def _parse(
+        self, words: list[str], notation: Notation, column: str, row_of: Callable[[int], int]
+    ) -> F64:
+        if notation.is_plain("".join(words)):
             try:
                 values = np.fromiter(map(float, words), np.float64, len(words))
             except ValueError:
                 pass
             else:
                 if not np.isnan(values).any():
-                    self.notation.learn(words[:100])
+                    notation.learn(words[:100])
                     return values
         known = dict.fromkeys(words, math.nan)
-        self.notation.learn(known)
+        notation.learn(known)
         for word in known:
             try:
-                known[word] = self.notation.parse(word)
+                known[word] = notation.parse(word)
                 if math.isnan(known[word]):
                     raise ValueError("is not a number")
             except ValueError as error:
