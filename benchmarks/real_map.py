@@ -1,0 +1,153 @@
+"""Imports an OpenStreetMap extract, then times and checks random trips between coordinates.
+
+Each route is checked against the extract itself for one-ways and turn restrictions, and against a
+simulation that draws from the continuous distributions. The exit status is 1 if a check fails.
+"""
+
+import argparse
+import tempfile
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+import osmium
+from harness import Dijkstra, report, run_process, timed
+
+from surefoot_engine import Router, load_network
+from surefoot_engine.network.places import locate_trip
+
+DRAWS = 20_000
+ROUNDING = 0.005
+"""What whole steps may add to the sampling error of a simulation."""
+
+
+class Rules:
+    """The extract's one-ways and plain restrictions through a node, read without the importer."""
+
+    def __init__(self, path):
+        self.ways, self.turns = {}, {}
+        for item in osmium.FileProcessor(path, osmium.osm.WAY | osmium.osm.RELATION):
+            if item.is_relation():
+                self._add_restriction(item)
+            elif "highway" in item.tags:
+                self._add_way(item)
+
+    def _add_way(self, way):
+        implied = way.tags["highway"] == "motorway" or way.tags.get("junction") == "roundabout"
+        oneway = way.tags.get("oneway", "yes" if implied else "no")
+        for a, b in pairwise(node.ref for node in way.nodes):
+            if oneway not in ("-1", "reversible"):
+                self.ways.setdefault((a, b), set()).add(way.id)
+            if oneway not in ("yes", "true", "1", "reversible"):
+                self.ways.setdefault((b, a), set()).add(way.id)
+
+    def _add_restriction(self, relation):
+        members = {(member.role, member.type): member.ref for member in relation.members}
+        roles = ("from", "w"), ("via", "n"), ("to", "w")
+        kind = relation.tags.get("restriction", "")
+        if (
+            kind
+            and "motorcar" not in relation.tags.get("except", "")
+            and members.keys() >= {*roles}
+        ):
+            from_way, via, to_way = (members[role] for role in roles)
+            self.turns.setdefault(via, []).append((kind.startswith("only_"), from_way, to_way))
+
+    def judge(self, nodes):
+        """For a path of OSM nodes: how many rules it breaks, and how many restrictions it meets."""
+        ways = [self.ways.get(pair, set()) for pair in pairwise(nodes)]
+        obeyed = [
+            (to_way in after) == only
+            for via, (before, after) in zip(nodes[1:], pairwise(ways), strict=False)
+            for only, from_way, to_way in self.turns.get(via, ())
+            if from_way in before
+        ]
+        return ways.count(set()) + obeyed.count(False), len(obeyed)
+
+
+def osm_nodes(topology, edges):
+    nodes = [int(topology.node_ids[topology.tail[edges[0]]])]
+    for edge in edges:
+        nodes += topology.shapes.osm_ids[slice(*topology.shapes.first[edge : edge + 2])].tolist()
+        nodes.append(int(topology.node_ids[topology.head[edge]]))
+    return nodes
+
+
+def simulate(network, trip, route, random):
+    """The share of simulated drives that are on time. A time counts to the nearest step."""
+    start, end = locate_trip(network.topology, network.times, *trip)
+    shares = np.ones(len(route.edges))
+    shares[0] -= dict(start.roads).get(route.edges[0], 0)
+    shares[-1] -= 1 - dict(end.roads).get(route.edges[-1], 1)
+    source, total_s = network.times.source, np.zeros(DRAWS)
+    for edge, share in zip(route.edges, shares, strict=True):
+        parts = np.arange(*source.first[edge : edge + 2])
+        drawn = random.choice(parts, DRAWS, p=source.weight[parts])
+        time_s = source.mean_s[drawn] + source.sd_s[drawn] * random.standard_normal(DRAWS)
+        total_s += share * np.maximum(time_s, source.min_s[edge])
+    return np.mean(total_s < route.budget_s + network.step_s / 2)
+
+
+def draw_trips(router, count, random):
+    """Points about 30 m from random nodes, with the paper's budgets: from the 5th to the 95th
+    percentile of the route that is quickest on average, which is the answer to a budget of 0."""
+    coordinates = router.network.topology.coordinates
+    for _ in range(count):
+        points = random.choice(coordinates, 2) + random.normal(0, 2.5e-4, (2, 2))
+        trip = tuple(map(tuple, points.tolist()))
+        quantiles_s = router.route(*trip, 0).quantiles_s
+        yield trip, round(random.uniform(quantiles_s.get(0.05, 0), quantiles_s.get(0.95, 0)))
+
+
+def measure(network, rules, count, random):
+    router, unit = Router(network), Dijkstra(network)
+    routes, times_s = [], []
+    trips = list(draw_trips(router, count, random))
+    router.route(*trips[0][0], trips[0][1])
+    for trip, budget_s in trips:
+        unit.run(random.integers(network.node_count))
+        route, took_s = timed(router.route, *trip, budget_s)
+        routes.append(route)
+        times_s.append(took_s)
+    driven = [(trip, route) for (trip, _), route in zip(trips, routes, strict=True) if route.edges]
+    broken, met = np.sum([rules.judge(osm_nodes(network.topology, r.edges)) for _, r in driven], 0)
+    stated = np.array([route.probability for _, route in driven])
+    gap = np.abs([simulate(network, trip, route, random) for trip, route in driven] - stated)
+    allowed = 4 * np.sqrt(stated * (1 - stated) / DRAWS) + ROUNDING
+    return {
+        "trips": count,
+        "unreachable": sum(route.status == "unreachable" for route in routes),
+        "unproven": sum(not route.proven_optimal for route in routes),
+        "restrictions_met": int(met),
+        "rules_broken": int(broken),
+        "simulations_that_disagree": int((gap > allowed).sum()),
+        "largest_gap_to_simulation": float(gap.max()),
+        "median_budget_s": float(np.median([budget_s for _, budget_s in trips])),
+        "dijkstra_ms": unit.median_s * 1e3,
+        "route_median_d": float(np.median(times_s) / unit.median_s),
+        "route_p95_d": float(np.percentile(times_s, 95) / unit.median_s),
+    }
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("extract", type=Path)
+    parser.add_argument("--trips", type=int, default=200)
+    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--json", metavar="FILE")
+    args = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        import_s, import_mb = run_process(
+            "-m", "surefoot_cli", "import", args.extract, "-o", folder
+        )
+        network = load_network(folder)
+        figures = {"extract": args.extract.name, "import_s": import_s, "import_peak_mb": import_mb}
+        figures |= {"nodes": network.node_count, "edges": network.edge_count}
+        random = np.random.default_rng(args.seed)
+        figures |= measure(network, Rules(args.extract), args.trips, random)
+    report(figures, args.seed, args.json)
+    return any(figures[key] for key in ("unproven", "rules_broken", "simulations_that_disagree"))
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())
