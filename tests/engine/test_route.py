@@ -113,6 +113,13 @@ def test_the_least_budget_is_exact_to_the_step(factors):
                 assert sooner < wanted
 
 
+def test_the_least_budget_for_certainty_is_not_lost_among_ties():
+    """At 99 s the quick road is short of sure by less than the tolerance for equal chances."""
+    network = network_of([("a", "b", {10: 1 - 8e-7, 100: 8e-7}), ("a", "b", {20: 1})])
+    route = Router(network).budget_for("a", "b", 1)
+    assert (route.budget_s, route.edges, route.probability) == (20, (1,), 1)
+
+
 def test_the_corridor_changes_no_answer_on_a_larger_network():
     router, rng = Router(random_grid(25, seed=1), cache_bytes=0), np.random.default_rng(2)
     better = pruned = 0

@@ -88,13 +88,15 @@ def _key(label: np.void, labels: Labels, goal: Goal, best: Best, start: int) -> 
 
 
 @routine
-def _record(index: int, labels: Labels, best: Best) -> None:
+def _record(index: int, labels: Labels, goal: Goal, best: Best) -> None:
     route = labels.rows[index]
     for b in range(len(best.risk)):
         risk = labels.values[route["risks"] + b]
+        if risk >= goal.most_risk:
+            continue
         best.least_risk[b] = min(best.least_risk[b], risk)
         tie = _tie(best.least_risk[b])
-        quicker = risk <= tie and risk < 1 and route["mean_s"] < best.mean_s[b] - SAME_MEAN_S
+        quicker = risk <= tie and route["mean_s"] < best.mean_s[b] - SAME_MEAN_S
         if quicker or best.risk[b] > tie:
             best.risk[b], best.mean_s[b], best.label[b] = risk, route["mean_s"], index
 
@@ -197,7 +199,7 @@ def search(
                 continue
             bound(label, values, ahead, ahead_lo, goal.budgets, sharing, buffers)
             if w == NONE:
-                _record(counters[LABELS], labels, best)
+                _record(counters[LABELS], labels, goal, best)
             else:
                 key = _key(label, labels, goal, best, budget)
                 if key == np.inf:

@@ -52,7 +52,10 @@ def search(
     max_labels: int,
     least_chance: float = 0.0,
 ) -> Outcome:
-    """Looks, at each of the rising budgets, for a better route than `given`."""
+    """Looks, at each of the rising budgets, for a better route than `given`.
+
+    With `least_chance`, it looks for one that reaches that, however narrowly `given` misses it.
+    """
     costs, workspace, count = journey.costs, journey.workspace, len(budgets_s)
     budgets = journey.clock.budgets(budgets_s)
     goal = kernel.Goal(
@@ -62,13 +65,16 @@ def search(
         heuristic.expected_s,
         budgets,
         costs.widest_edge + 1,
-        min(1 - least_chance + 2 * kernel.TOLERANCE, 1.0),
+        1.0 - least_chance,
         max_labels,
         TIE_LABELS * (1 if count == 1 else 5),
     )
     risk = 1 - (given.chances(budgets_s) if count > 1 else np.array([given.chance(budgets_s[0])]))
+    mean_s = np.full(count, given.mean_s)
+    if least_chance:
+        risk[:], mean_s[:] = 1 - least_chance + kernel.TOLERANCE, 0.0
     no_label = np.full(count, NONE, np.int32)
-    best = kernel.Best(risk.copy(), risk, np.full(count, given.mean_s), no_label, np.empty(count))
+    best = kernel.Best(risk.copy(), risk, mean_s, no_label, np.empty(count))
     top = int(budgets.steps[-1, 0])
     buffers = workspace.buffers(top + 1, costs.widest_edge if count == 1 else top + 2)
     metric = Metric(costs.times.taps, costs.times.mean_s, heuristic.opens)
