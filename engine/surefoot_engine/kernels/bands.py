@@ -10,7 +10,7 @@ from numba.cpython.unsafe.numbers import leading_zeros, trailing_zeros
 
 from surefoot_engine.arrays import F32, I32, I64
 from surefoot_engine.kernels.compiler import inlined
-from surefoot_engine.kernels.lanes import SCAN, lanes_below
+from surefoot_engine.kernels.lanes import LANES, lanes_below
 from surefoot_engine.kernels.scalars import single, unsigned
 
 SURE = single(1e-8)
@@ -41,9 +41,9 @@ def clearly_below(a: float, b: float) -> bool:
 def first_below(a: F32, a0: int, b: F32, b0: int, start: int, end: int) -> int:
     """The first `t` with `a[a0 + t]` clearly below `b[b0 + t]`, or `end`.
 
-    It may read up to SCAN values past either range.
+    It may read up to LANES values past either range.
     """
-    for t in range(start, end, SCAN):
+    for t in range(start, end, LANES):
         found = lanes_below(a, a0 + t, b, b0 + t, HOPELESS, SURE)
         if found:
             return min(t + trailing_zeros(found), end)
@@ -54,7 +54,7 @@ def first_below(a: F32, a0: int, b: F32, b0: int, start: int, end: int) -> int:
 def end_below(a: F32, a0: int, b: F32, b0: int, start: int, end: int) -> int:
     """One past the last such `t`, or `start`."""
     while end > start:
-        t = max(end - SCAN, start)
+        t = max(end - LANES, start)
         found = lanes_below(a, a0 + t, b, b0 + t, HOPELESS, SURE) & ((1 << (end - t)) - 1)
         if found:
             return t + 64 - leading_zeros(found)  # type: ignore[no-any-return]

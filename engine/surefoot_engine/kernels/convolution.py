@@ -17,7 +17,7 @@ from surefoot_engine.kernels.fourier import (
     filter_signal,
     transform_filter,
 )
-from surefoot_engine.kernels.lanes import BLOCK, add_scaled, filled, store
+from surefoot_engine.kernels.lanes import BLOCK, LANES, add_four, add_one, add_two, filled, store
 from surefoot_engine.kernels.scalars import double, unsigned
 
 FFT_COST = 22.0
@@ -42,6 +42,12 @@ def stage(values: F32, at: int, count: int, staged: F32) -> None:
 
 
 @inlined
+def _gapless(steps: I32, low: int, high: int, taps: int) -> bool:
+    """Whether there are so many `taps` from `low` to `high`, and the last are a step apart."""
+    return high - low >= taps and steps[unsigned(high - 1)] - steps[unsigned(high - taps)] < taps
+
+
+@inlined
 def convolve_directly(
     steps: I32, mass: F32, staged: F32, count: int, start: int, end: int, out: F32
 ) -> None:
@@ -61,8 +67,17 @@ def convolve_directly(
             low -= 1
         sums = filled(beyond * before)
         # Late taps first: they are the small ones, which a large sum would swallow.
-        for k in range(high - 1, low - 1, -1):
-            sums = add_scaled(sums, mass[unsigned(k)], staged, BLOCK + t - steps[unsigned(k)])
+        k, at = high, BLOCK + t
+        while _gapless(steps, low, k, 4 * LANES):
+            k -= 4 * LANES
+            for r in range(k + LANES - 1, k - 1, -1):
+                sums = add_four(sums, mass, r, staged, at - steps[unsigned(r)])
+        if _gapless(steps, low, k, 2 * LANES):
+            k -= 2 * LANES
+            for r in range(k + LANES - 1, k - 1, -1):
+                sums = add_two(sums, mass, r, staged, at - steps[unsigned(r)])
+        for r in range(k - 1, low - 1, -1):
+            sums = add_one(sums, mass, r, staged, at - steps[unsigned(r)])
         store(sums, out, block * BLOCK)
 
 
