@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from surefoot_engine.kernels.packed import need_and_risk
 from surefoot_engine.network.distributions import Distributions, Family
 from surefoot_engine.network.network import Network
 from surefoot_engine.network.rounding import round_to_steps
@@ -26,5 +27,6 @@ def rehearse() -> None:
     router = Router(network)
     router.route("a", "b", 4)
     router.policy("b", 4, origin="a").guide("a", 4)
+    need_and_risk(router.policy("b", 4).table.bands, 0, 0.5, 4)
     router.frontier("a", "b")
     policy_potentials(Setting.of(network, None, costs_of(network, None)), 1, 4.0, None)

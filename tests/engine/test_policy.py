@@ -43,7 +43,7 @@ def test_long_distributions_stay_exact_and_monotone(solver):
 def test_a_policy_that_outgrows_its_scratch_space_is_still_right():
     edges = [(str(k), str(k + 1), {1: 1, 20_000: 1} if k == 199 else {1: 1}) for k in range(200)]
     policy = Router(network_of(edges)).policy("200", 30_000)
-    assert policy.table.nbytes > 15e6
+    assert policy.table.nbytes > 11e6
     for k in range(200):
         times = 199 - k, 200 - k, 20_198 - k, 20_199 - k
         assert [policy.probability(str(k), t) for t in times] == [0, 0.5, 0.5, 1]

@@ -72,12 +72,3 @@ def first_under(a: F32, a0: int, level: float, start: int, end: int) -> int:
         else:
             start = middle + 1
     return start
-
-
-@inlined
-def lateness(bands: Bands, vertex: int, t: int) -> float:
-    if t < bands.lo[vertex]:
-        return 1.0
-    if t >= bands.hi[vertex]:
-        return 0.0
-    return float(bands.values[bands.at[vertex] + t - bands.lo[vertex]])

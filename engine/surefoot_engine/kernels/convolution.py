@@ -20,9 +20,9 @@ from surefoot_engine.kernels.fourier import (
 from surefoot_engine.kernels.lanes import BLOCK, LANES, add_four, add_one, add_two, filled, store
 from surefoot_engine.kernels.scalars import double, unsigned
 
-FFT_COST = 22.0
+FFT_COST = 27.0
 """A transform of size N takes as long as FFT_COST * N log2 N direct multiply-adds, as measured."""
-FFT_MIN_TAPS = 256
+FFT_MIN_TAPS = 512
 """With fewer taps the direct way wins at every length."""
 
 

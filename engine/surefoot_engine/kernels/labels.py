@@ -8,7 +8,8 @@ from surefoot_engine.arrays import F32, F64, I32, I64
 from surefoot_engine.kernels.arrival import Buffers
 from surefoot_engine.kernels.bands import HOPELESS, SURE, first_below, first_under
 from surefoot_engine.kernels.compiler import inlined, reduction, routine
-from surefoot_engine.kernels.convolution import convolve, stage
+from surefoot_engine.kernels.convolution import convolve
+from surefoot_engine.kernels.lanes import BLOCK, filled, store
 from surefoot_engine.kernels.scalars import signed, single, unsigned
 
 NONE = -1
@@ -56,6 +57,7 @@ class Sharing(NamedTuple):
     mass_view: F32
     """The same, read-only."""
     staged: F32
+    """The policy's band at the label's vertex, after one block."""
 
 
 @routine
@@ -100,18 +102,19 @@ def _risk(label: np.void, values: F32, ahead: F32, ahead_lo: int, budget: int) -
 def bound(
     label: np.void,
     values: F32,
-    ahead: F32,
+    ahead_count: int,
     ahead_lo: int,
     budgets: Budgets,
     sharing: Sharing,
     buffers: Buffers,
 ) -> None:
-    """Writes the risk of driving the label and then the policy, whose band is `ahead`.
+    """Writes the risk of driving the label and then the policy, whose band is in `sharing`.
 
     This is 1 - (q * u_j)[T] in the paper. For one budget it is a dot product, and for many a
     convolution that they share.
     """
     risks, steps, weights = values[label["risks"] :], budgets.steps, budgets.weights
+    ahead = sharing.staged[BLOCK : BLOCK + ahead_count]
     if len(steps) == 1:
         risk = 0.0
         for k in range(len(weights)):
@@ -122,7 +125,8 @@ def bound(
     for k in range(count):
         at = unsigned(label["at"] + k)
         sharing.mass[k] = values[at - unsigned(1)] - values[at]
-    stage(ahead, 0, len(ahead), sharing.staged)
+    store(filled(1.0), sharing.staged, 0)
+    store(filled(0.0), sharing.staged, BLOCK + ahead_count)
     zero = signed(label["lo"] + ahead_lo)
     start = max(steps[0, -1] - zero, 0)
     end = min(steps[-1, 0] + 1 - zero, count + len(ahead))

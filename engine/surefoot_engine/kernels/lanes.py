@@ -69,10 +69,14 @@ def _adder(taps: int) -> Any:
                 builder.module, ir.FunctionType(_VECTOR, [_VECTOR] * 3), f"llvm.fmuladd.v{LANES}f32"
             )
             totals = cgutils.unpack_tuple(builder, args[0], _BLOCK.count)
-            masses = (_address(context, builder, mass, args[1], args[2], LANES * g) for g in range(taps))
+            masses = (
+                _address(context, builder, mass, args[1], args[2], LANES * g) for g in range(taps)
+            )
             weights = [_spread(builder, builder.load(each, typ=_FLOAT)) for each in masses]
             for n in range(1 - taps, len(totals)):
-                values = _load(builder, _address(context, builder, array, args[3], args[4], LANES * n))
+                values = _load(
+                    builder, _address(context, builder, array, args[3], args[4], LANES * n)
+                )
                 for g in range(max(0, -n), min(taps, len(totals) - n)):
                     totals[n + g] = builder.call(fused, [weights[g], values, totals[n + g]])
             return cgutils.pack_array(builder, totals)

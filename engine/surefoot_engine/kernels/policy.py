@@ -19,13 +19,12 @@ from surefoot_engine.kernels.bands import (
     end_below,
     first_below,
     first_under,
-    lateness,
 )
 from surefoot_engine.kernels.compiler import inlined, kernel
 from surefoot_engine.kernels.convolution import convolve, copy, stage
 from surefoot_engine.kernels.heap import Heap, drop_least, push
 from surefoot_engine.kernels.lanes import BLOCK
-from surefoot_engine.kernels.scalars import signed, single, unsigned
+from surefoot_engine.kernels.scalars import signed, unsigned
 from surefoot_engine.kernels.shortest import NEVER, Arcs
 from surefoot_engine.network.travel_times import Taps
 
@@ -222,43 +221,6 @@ def solve(
                 size = push(solver.heap, size, order[i], i)
             _accept(solver, i, _BY_SEED if seeding else row, offer, at, start, end, zero)
     return DONE
-
-
-@kernel
-def pack(bands: Bands, at: I64, values: F32) -> None:
-    """Copies the bands end to end, smoothing away any rise that rounding left."""
-    for v in range(len(bands.lo)):
-        count = bands.hi[v] - bands.lo[v]
-        source, target = bands.values[bands.at[v] :], values[at[v] :]
-        rises = False
-        for k in range(count - 1):
-            target[k] = source[k]
-            rises |= source[k + 1] > source[k]
-        if count:
-            target[count - 1] = source[count - 1]
-        if rises:
-            least = single(1)
-            for k in range(count):
-                least = target[k] = min(least, target[k])
-
-
-@kernel
-def risk_after(bands: Bands, vertex: int, taps: Taps, row: int, budget: int) -> float:
-    """The lateness of driving one row of `taps` to `vertex`, and from there by the policy."""
-    total = risk = 0.0
-    for tap in range(taps.first[row], taps.first[row + 1]):
-        total += taps.mass[tap]
-        risk += taps.mass[tap] * lateness(bands, vertex, budget - taps.steps[tap])
-    return risk / total
-
-
-@kernel
-def risks_at(bands: Bands, vertices: I64, steps: I32, weights: F64, risks: F64) -> None:
-    """The lateness of each vertex, which has `steps[n, k]` left with chance `weights[k]`."""
-    for n in range(len(vertices)):
-        risks[n] = 0.0
-        for k in range(len(weights)):
-            risks[n] += weights[k] * lateness(bands, vertices[n], steps[n, k])
 
 
 @kernel

@@ -10,7 +10,6 @@ import numpy as np
 
 from surefoot_engine.arrays import F64, I32, U8
 from surefoot_engine.kernels.arrival import Buffers
-from surefoot_engine.kernels.bands import Bands
 from surefoot_engine.kernels.compiler import inlined, kernel, routine
 from surefoot_engine.kernels.convolution import stage
 from surefoot_engine.kernels.heap import Heap, drop_least, push
@@ -25,7 +24,8 @@ from surefoot_engine.kernels.labels import (
     extend,
 )
 from surefoot_engine.kernels.lanes import BLOCK
-from surefoot_engine.kernels.policy import DONE, FULL, STOPPED, Ends, Metric, risk_after
+from surefoot_engine.kernels.packed import Packed, risk_after, unpack
+from surefoot_engine.kernels.policy import DONE, FULL, STOPPED, Ends, Metric
 from surefoot_engine.kernels.scalars import signed
 from surefoot_engine.kernels.shortest import NEVER, Arcs
 
@@ -42,7 +42,7 @@ LABELS, USED, QUEUED = range(3)
 class Goal(NamedTuple):
     sources: Ends
     targets: Ends
-    policy: Bands
+    policy: Packed
     expected_s: F64
     """A lower bound on the expected time from each vertex."""
     budgets: Budgets
@@ -119,7 +119,7 @@ def _start(goal: Goal, labels: Labels, best: Best) -> None:
                     left = signed(steps[b, k])
                     risk += weights[k] * risk_after(goal.policy, v, sources.taps, source, left)
                 least = min(least, risk)
-        best.floor[b] = least + TOLERANCE / 2
+        best.floor[b], best.label[b] = least + TOLERANCE / 2, NONE
 
 
 @kernel
@@ -187,16 +187,14 @@ def search(
             label["estimate_s"] = label["mean_s"] + (0.0 if w == NONE else goal.expected_s[w])
             if label["estimate_s"] == np.inf:
                 continue
-            ahead, ahead_lo = policy.values[:0], 0
-            if w != NONE:
-                ahead = policy.values[policy.at[w] : policy.at[w] + policy.hi[w] - policy.lo[w]]
-                ahead_lo = policy.lo[w]
+            ahead_lo = 0 if w == NONE else policy.lo[w]
             label["vertex"], label["edge"], label["parent"] = w, row, index
             label["risks"], label["at"] = counters[USED], counters[USED] + budgets + 1
             tap0, tap1 = taps.first[row], taps.first[row + 1]
             extend(label, parent, taps.steps[tap0:tap1], taps.mass[tap0:tap1], top, values, buffers)
             if w != NONE and dominated(label, labels, top - ahead_lo):
                 continue
+            ahead = 0 if w == NONE else unpack(policy, w, top, sharing.staged[BLOCK:])
             bound(label, values, ahead, ahead_lo, goal.budgets, sharing, buffers)
             if w == NONE:
                 _record(counters[LABELS], labels, goal, best)
@@ -214,8 +212,13 @@ def search(
 
 
 @kernel
-def finish(labels: Labels, heap: Heap, least_risk: F64) -> None:
-    """Lowers `least_risk` to what the labels still queued might reach, and clears the vertices."""
+def finish(labels: Labels, heap: Heap, best: Best, least_risk: F64) -> bool:
+    """Clears the vertices, and sets `least_risk` to what the labels still queued might reach.
+
+    Returns whether they might beat the best route at any budget.
+    """
+    for b in range(len(least_risk)):
+        least_risk[b] = best.least_risk[b]
     for k in range(1, labels.counters[QUEUED] + 1):
         label = labels.rows[heap.items[k]]
         for b in range(len(least_risk)):
@@ -224,6 +227,11 @@ def finish(labels: Labels, heap: Heap, least_risk: F64) -> None:
     for k in range(labels.counters[LABELS]):
         if labels.rows[k]["vertex"] != NONE:
             labels.latest[labels.rows[k]["vertex"]] = NONE
+    unsettled = False
+    for b in range(len(least_risk)):
+        least_risk[b] = max(least_risk[b], best.floor[b] - TOLERANCE / 2)
+        unsettled |= least_risk[b] < best.least_risk[b] - TOLERANCE
+    return unsettled
 
 
 @kernel

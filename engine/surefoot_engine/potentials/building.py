@@ -54,8 +54,8 @@ def path_potentials(
             found = sweep(journey, lookup, horizon_s, limits.DEFAULT_MAX_LABELS)
             for first, _, path in found.ranges(journey):
                 lower(path.edges, found.first + first)
-            if not found.outcome.proven:
+            if found.outcome.least_risk is not None:
                 # From the first budget that the search could not settle, nothing is pruned.
-                open_question = found.outcome.upper_bound > found.outcome.chance + TOLERANCE
+                open_question = found.outcome.least_risk < found.outcome.risk - TOLERANCE
                 lower(slice(None), found.first + int(open_question.argmax()))
     return potentials

@@ -90,7 +90,7 @@ def trace_frontier(
     return Frontier(
         status=Status.OK if spans else Status.TOO_LATE,
         horizon_s=horizon_s,
-        proven_optimal=found.outcome.proven,
+        proven_optimal=found.outcome.least_risk is None,
         routes=tuple(listed(*span) for span in spans),
         budgets_s=tuple(budgets_s.tolist()),
         probabilities=tuple(map(tidy, np.maximum.accumulate(chances))),

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from surefoot_engine.kernels.bands import SURE
-from surefoot_engine.kernels.policy import risk_after
+from surefoot_engine.kernels.packed import need_and_risk, risk_after
 from surefoot_engine.kernels.search import TOLERANCE
 from surefoot_engine.network.travel_times import Taps
 from surefoot_engine.query.clock import Clock
@@ -108,18 +108,12 @@ class Navigator:
             route = TimedPath(Path(edges, move.leg, rest.after), self.costs, self.clock, workspace)
         return 1 - route.chance(steps * self.clock.step_s * self.clock.least_factor)
 
-    def _need(self, vertex: int, level: float) -> int:
-        """The least time left with which the risk at `vertex` is at most `level`."""
-        lo, hi, at, values = self.table.bands
-        band = values[at[vertex] : at[vertex] + hi[vertex] - lo[vertex]]
-        return int(lo[vertex] + np.count_nonzero(band > np.float64(level)))
-
     def _towards_progress(self, start: int, steps: int, level: float) -> Move | None:
         """The first move towards the nearest road that lowers the need.
 
         That road is at `start` itself, unless the way to it takes no time.
         """
-        need = self._need(start, level)
+        need, risk = need_and_risk(self.table.bands, start, level, steps)
         seen = {start}
         queue: deque[tuple[int, Move | None]] = deque([(start, None)])
         while queue:
@@ -129,20 +123,13 @@ class Navigator:
             for move in self.moves_at(vertex):
                 if self.risk(move, steps) > level:
                     continue
-                if move.vertex is None or (there := self._need(move.vertex, level)) < need:
+                if move.vertex is None:
+                    return first or move
+                there, then = need_and_risk(self.table.bands, move.vertex, level, steps)
+                safer = then < risk * (1 - 2 * TOLERANCE) - 4 * SURE
+                if there < need or (there == need and safer):
                     return first or move
                 if there == need and move.vertex not in seen:
                     seen.add(move.vertex)
                     queue.append((move.vertex, first or move))
-                if there == need and self._improves(move.vertex, vertex, steps):
-                    return first or move
         return None
-
-    def _improves(self, there: int, here: int, steps: int) -> bool:
-        """Whether the chance is clearly better there than here, with the same time left."""
-        lo, hi, at, values = self.table.bands
-        after, before = (
-            1.0 if steps < lo[v] else 0.0 if steps >= hi[v] else values[at[v] + steps - lo[v]]
-            for v in (there, here)
-        )
-        return bool(after < before * (1 - 2 * TOLERANCE) - 4 * SURE)

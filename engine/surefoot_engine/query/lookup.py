@@ -12,7 +12,7 @@ from surefoot_engine.arrays import F64, I64
 from surefoot_engine.errors import InvalidArgumentError
 from surefoot_engine.kernels.arrival import FUZZ, SLACK
 from surefoot_engine.kernels.bands import HOPELESS
-from surefoot_engine.kernels.policy import risks_at
+from surefoot_engine.kernels.packed import risks_at
 from surefoot_engine.network.places import Place, Spot
 from surefoot_engine.query.ends import arriving, leaving, straight_ahead
 from surefoot_engine.query.guidance import Move, Navigator

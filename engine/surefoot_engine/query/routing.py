@@ -41,7 +41,8 @@ class Plan:
     ) -> None:
         """`potentials` go with the pruning POLICY, and `edges` with PATH."""
         self.journey, self.warm, self.potentials = journey, warm, potentials
-        self.stats = replace(warm.stats, warm=True) if warm else Stats(pruning)
+        made = warm.stats if warm else Stats(pruning)
+        self.stats = Stats(made.pruning, made.edges_considered, warm=warm is not None)
         self.opens = journey.costs.all_open
         if edges is not None:
             self.opens = journey.workspace.mask.open_only(edges).opens
@@ -94,8 +95,9 @@ def _improve(
     found = search(journey, heuristic, np.array([budget_s]), given, max_labels, least_chance)
     if found.label[0] != NONE:
         journey.learn(path_of(journey, found.label[0]))
-    stats = replace(heuristic.stats, labels=found.labels)
-    bound = None if found.proven else float(found.upper_bound[0])
+    made = heuristic.stats
+    stats = Stats(made.pruning, made.edges_considered, found.labels, made.warm)
+    bound = None if found.least_risk is None else 1 - float(found.least_risk[0])
     return Choice(best_known(journey, budget_s), budget_s, stats, bound)
 
 

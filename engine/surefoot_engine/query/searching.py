@@ -1,14 +1,13 @@
 """Running the route search, and reading routes back from its labels."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from surefoot_engine.arrays import F64
 from surefoot_engine.kernels import search as kernel
 from surefoot_engine.kernels.heap import Heap
-from surefoot_engine.kernels.labels import NONE
-from surefoot_engine.kernels.policy import DONE, FULL, Metric
+from surefoot_engine.kernels.policy import FULL, Metric
 from surefoot_engine.query.journey import Journey
 from surefoot_engine.query.paths import Path, TimedPath
 from surefoot_engine.query.solving import Heuristic
@@ -19,16 +18,13 @@ MAX_LABEL_BYTES = 1 << 30
 TIE_LABELS = 20_000
 
 
-@dataclass(frozen=True)
-class Outcome:
-    """The arrays have one entry for each budget."""
-
+class Outcome(NamedTuple):
     label: list[int]
-    """The best route found, or NONE where the one given stands."""
-    chance: F64
-    upper_bound: F64
-    proven: bool
+    """For each budget: the best route found, or NONE where the one given stands."""
     labels: int
+    risk: F64
+    least_risk: F64 | None
+    """For each budget, what no route can beat. None if `risk` is proven to be that."""
 
 
 def _make_room(workspace: Workspace) -> bool:
@@ -69,12 +65,15 @@ def search(
         max_labels,
         TIE_LABELS * (1 if count == 1 else 5),
     )
-    risk = 1 - (given.chances(budgets_s) if count > 1 else np.array([given.chance(budgets_s[0])]))
-    mean_s = np.full(count, given.mean_s)
     if least_chance:
-        risk[:], mean_s[:] = 1 - least_chance + kernel.TOLERANCE, 0.0
-    no_label = np.full(count, NONE, np.int32)
-    best = kernel.Best(risk.copy(), risk, mean_s, no_label, np.empty(count))
+        risk: float | F64 = 1 - least_chance + kernel.TOLERANCE
+        mean_s = 0.0
+    else:
+        chance = given.chances(budgets_s) if count > 1 else given.chance(budgets_s[0])
+        risk, mean_s = 1 - chance, given.mean_s
+    rows = np.empty((4, count))
+    best = kernel.Best(rows[0], rows[1], rows[2], np.empty(count, np.int32), rows[3])
+    rows[:2], rows[2] = risk, mean_s
     top = int(budgets.steps[-1, 0])
     buffers = workspace.buffers(top + 1, costs.widest_edge if count == 1 else top + 2)
     metric = Metric(costs.times.taps, costs.times.mean_s, heuristic.opens)
@@ -86,12 +85,10 @@ def search(
         if status == FULL and not _make_room(workspace):
             break
     workspace.cancel.check()
-    bound = best.least_risk.copy()
-    kernel.finish(workspace.labels, workspace.label_heap, bound)
-    bound = np.maximum(bound, best.floor - kernel.TOLERANCE / 2)
-    proven = status == DONE or bool((bound >= best.least_risk - kernel.TOLERANCE).all())
+    bound = np.empty(count)
+    unsettled = kernel.finish(workspace.labels, workspace.label_heap, best, bound)
     labels = int(workspace.labels.counters[kernel.LABELS])
-    return Outcome(best.label.tolist(), 1 - best.least_risk, 1 - bound, proven, labels)
+    return Outcome(best.label.tolist(), labels, best.least_risk, bound if unsettled else None)
 
 
 def path_of(journey: Journey, label: int) -> Path:

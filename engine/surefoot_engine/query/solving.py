@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from surefoot_engine import limits
-from surefoot_engine.arrays import F64, I32, U16, Bools, frozen, offsets
+from surefoot_engine.arrays import F64, I32, U16, Bools, frozen
 from surefoot_engine.errors import InvalidArgumentError
 from surefoot_engine.kernels import policy as kernel
 from surefoot_engine.kernels.bands import Bands
+from surefoot_engine.kernels.packed import Packed, new_packed, pack
 from surefoot_engine.kernels.policy import Metric
 from surefoot_engine.kernels.shortest import NEVER
 from surefoot_engine.network.places import Spot
@@ -23,7 +24,7 @@ from surefoot_engine.results import Pruning, Stats
 class Heuristic(NamedTuple):
     """A policy that no route over the open edges can beat, and their least expected times."""
 
-    bands: Bands
+    bands: Packed
     expected_s: F64
     opens: U16
     stats: Stats
@@ -37,7 +38,7 @@ class PolicyTable:
     """Of the topology and the travel times."""
     destination: Spot
     horizon_steps: int
-    bands: Bands
+    bands: Packed
     expected_s: F64
     via: I32
     """The least expected time from each vertex, and the edge that starts that way."""
@@ -50,11 +51,11 @@ class PolicyTable:
         return sum(array.nbytes for array in (*self.bands, self.expected_s, self.via))
 
 
-def read_only(bands: Bands) -> Bands:
-    lo, hi, at, values = bands
-    return Bands(
-        frozen(lo, np.int32), frozen(hi, np.int32), frozen(at, np.int64), frozen(values, np.float32)
-    )
+def read_only(packed: Packed) -> Packed:
+    views = Packed(*(array.view() for array in packed))  # type: ignore[arg-type]
+    for view in views:
+        view.setflags(write=False)
+    return views
 
 
 def open_within(potentials: U16, steps: int) -> Bools:
@@ -104,11 +105,14 @@ def solve(
 
 def solve_heuristic(
     costs: Costs, workspace: Workspace, target: Junction, opens: U16, solved: U16, horizon: int
-) -> tuple[Bands, F64]:
+) -> tuple[Packed, F64]:
     """The policy over `solved`, and expected times over `opens`, both in scratch space."""
     grow_expected(costs, workspace, target, opens)
-    bands = solve(costs, workspace, target, solved, horizon).bands
-    return read_only(bands), frozen(workspace.expected.distance, np.float64)
+    solver, tree = solve(costs, workspace, target, solved, horizon), workspace.expected
+    if len(workspace.packed.lower) < len(solver.bands.values):
+        workspace.packed = new_packed(len(tree.via), len(solver.bands.values))
+    pack(solver.bands, tree.touched[: tree.size[0]], workspace.packed)
+    return read_only(workspace.packed), frozen(tree.distance, np.float64)
 
 
 def solve_table(
@@ -148,12 +152,10 @@ def pack_table(
 ) -> PolicyTable:
     """Copies `bands` and `workspace.expected` out of scratch space."""
     expected_s, via = workspace.expected.distance.copy(), workspace.expected.via.copy()
-    cut_off = expected_s == np.inf
-    bands.lo[cut_off] = bands.hi[cut_off] = horizon + 1
-    bands.at[cut_off] = 0
-    at = offsets(bands.hi - bands.lo)
-    values = np.empty(at[-1], np.float32)
-    kernel.pack(bands, at, values)
-    packed = read_only(Bands(bands.lo.copy(), bands.hi.copy(), at, values))
+    reached = workspace.expected.touched[: workspace.expected.size[0]]
+    packed = new_packed(len(via), int((bands.hi - bands.lo)[reached].sum()))
+    packed.lo[:] = packed.hi[:] = horizon + 1
+    pack(bands, reached, packed)
+    packed = read_only(packed)
     tree = frozen(expected_s, np.float64), frozen(via, np.int32)
     return PolicyTable(costs.fingerprint, target.spot, horizon, packed, *tree, stats, covered)

@@ -17,6 +17,7 @@ from surefoot_engine.kernels.fourier import new_fourier
 from surefoot_engine.kernels.heap import new_heap
 from surefoot_engine.kernels.labels import LABEL, NONE, Labels, Sharing
 from surefoot_engine.kernels.lanes import BLOCK
+from surefoot_engine.kernels.packed import new_packed
 from surefoot_engine.kernels.policy import Solver
 from surefoot_engine.kernels.shortest import NEVER, new_tree
 from surefoot_engine.network.topology import Topology
@@ -68,6 +69,7 @@ class Workspace:
         self.solver = Solver(
             bands, integers(), integers(), integers(), no_winners, integers(), self.heap, counters
         )
+        self.packed = new_packed(vertices, len(values))
         rows, latest = np.empty(4096, LABEL), np.full(vertices, NONE, np.int32)
         self.labels = Labels(rows, np.empty_like(values), latest, np.zeros(3, np.int64))
         self.label_heap = new_heap(len(rows))

@@ -1,0 +1,106 @@
+"""A finished policy, at three bytes a value.
+
+A value is the square root of the lateness, in 24-bit fixed point. That is right to 6e-8 anywhere,
+as float32 is, and far finer where the lateness is small.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from surefoot_engine.arrays import F32, F64, I32, I64, U8, U16
+from surefoot_engine.kernels.bands import Bands
+from surefoot_engine.kernels.compiler import inlined, kernel
+from surefoot_engine.kernels.scalars import single, unsigned
+from surefoot_engine.network.travel_times import Taps
+
+_ONE = float(1 << 24)
+
+
+class Packed(NamedTuple):
+    """Laid out as `Bands` are, with the upper 16 bits and the lower 8 of each value apart."""
+
+    lo: I32
+    hi: I32
+    at: I64
+    upper: U16
+    lower: U8
+
+
+def new_packed(vertices: int, values: int) -> Packed:
+    lo, hi = np.zeros((2, vertices), np.int32)
+    at = np.zeros(vertices, np.int64)
+    return Packed(lo, hi, at, np.empty(values, np.uint16), np.empty(values, np.uint8))
+
+
+@kernel
+def pack(bands: Bands, vertices: I32, packed: Packed) -> None:
+    """Lays the bands of `vertices` end to end, smoothing away any rise that rounding left."""
+    at = 0
+    for v in vertices:
+        count = bands.hi[v] - bands.lo[v]
+        packed.lo[v], packed.hi[v], packed.at[v] = bands.lo[v], bands.hi[v], at
+        values, upper, lower = bands.values[bands.at[v] :], packed.upper[at:], packed.lower[at:]
+        rises = False
+        for k in range(count - 1):
+            rises |= values[unsigned(k + 1)] > values[unsigned(k)]
+        if rises:
+            for k in range(1, count):
+                values[k] = min(values[k], values[k - 1])
+        for k in range(count):
+            root = np.int32(np.rint(math.sqrt(values[unsigned(k)]) * single(_ONE)))
+            upper[unsigned(k)], lower[unsigned(k)] = root >> 8, root & 0xFF
+        at += count
+
+
+@inlined
+def _root(packed: Packed, at: int) -> int:
+    return np.int32(np.int32(packed.upper[unsigned(at)]) * 256 + packed.lower[unsigned(at)])  # type: ignore[return-value]
+
+
+@inlined
+def unpack(packed: Packed, vertex: int, top: int, values: F32) -> int:
+    """Writes the band of `vertex` up to step `top`, and returns its length."""
+    at, count = packed.at[vertex], max(min(packed.hi[vertex], top + 1) - packed.lo[vertex], 0)
+    for k in range(count):
+        root = single(_root(packed, at + k)) * single(1 / _ONE)
+        values[unsigned(k)] = root * root
+    return int(count)
+
+
+@inlined
+def lateness(packed: Packed, vertex: int, t: int) -> float:
+    if t < packed.lo[vertex]:
+        return 1.0
+    if t >= packed.hi[vertex]:
+        return 0.0
+    return (_root(packed, packed.at[vertex] + t - packed.lo[vertex]) / _ONE) ** 2
+
+
+@kernel
+def risk_after(packed: Packed, vertex: int, taps: Taps, row: int, budget: int) -> float:
+    """The lateness of driving one row of `taps` to `vertex`, and from there by the policy."""
+    total = risk = 0.0
+    for tap in range(taps.first[row], taps.first[row + 1]):
+        total += taps.mass[tap]
+        risk += taps.mass[tap] * lateness(packed, vertex, budget - taps.steps[tap])
+    return risk / total
+
+
+@kernel
+def risks_at(packed: Packed, vertices: I64, steps: I32, weights: F64, risks: F64) -> None:
+    """The lateness of each vertex, which has `steps[n, k]` left with chance `weights[k]`."""
+    for n in range(len(vertices)):
+        risks[n] = 0.0
+        for k in range(len(weights)):
+            risks[n] += weights[k] * lateness(packed, vertices[n], steps[n, k])
+
+
+@kernel
+def need_and_risk(packed: Packed, vertex: int, level: float, t: int) -> tuple[int, float]:
+    """The least time left at which the lateness is at most `level`, and the lateness at `t`."""
+    need = packed.lo[vertex] + 0
+    while need < packed.hi[vertex] and lateness(packed, vertex, need) > level:
+        need += 1
+    return need, lateness(packed, vertex, t)
