@@ -108,6 +108,20 @@ def _lanes_below(_: Any, a: Any, i: Any, b: Any, j: Any, scale: Any, margin: Any
     return types.int64(a, types.int64, b, types.int64, types.float32, types.float32), generate
 
 
+def _prefetch(_: Any, array: Any, at: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = _address(context, builder, array, args[0], args[1], 0)
+        address, word = builder.bitcast(address, cgutils.voidptr_t), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, word(0), word(3), word(1)])
+        return context.get_dummy_value()
+
+    return types.void(array, types.int64), generate
+
+
+prefetch = intrinsic(_prefetch)
+"""prefetch(array, at): starts to load that cache line. It may lie outside the array."""
 filled = intrinsic(_filled)
 """filled(value): a block with `value` in every lane."""
 add_one, add_two, add_four = _adder(1), _adder(2), _adder(4)

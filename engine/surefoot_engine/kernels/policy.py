@@ -23,7 +23,7 @@ from surefoot_engine.kernels.bands import (
 from surefoot_engine.kernels.compiler import inlined, kernel
 from surefoot_engine.kernels.convolution import convolve, copy, stage
 from surefoot_engine.kernels.heap import Heap, drop_least, push
-from surefoot_engine.kernels.lanes import BLOCK
+from surefoot_engine.kernels.lanes import BLOCK, prefetch
 from surefoot_engine.kernels.scalars import signed, unsigned
 from surefoot_engine.kernels.shortest import NEVER, Arcs
 from surefoot_engine.network.travel_times import Taps
@@ -32,6 +32,7 @@ DONE, FULL, STOPPED = 0, 1, 2
 QUEUED, USED, SEEDED, WORK, CONVOLUTIONS = range(5)
 """The counters of a `Solver`."""
 
+_LINE = 16
 _HEADROOM = 8
 _BY_SEED = -1
 
@@ -141,6 +142,19 @@ def _accept(
     solver.stale_hi[v] = max(solver.stale_hi[v], old_hi if hi < old_hi else max(end, fresh))
 
 
+@inlined
+def _fetch_ahead(arcs: Arcs, taps: Taps, bands: Bands, j: int) -> None:
+    """Starts to load what the turn of `j` will read. A city's taps do not fit in the cache."""
+    for at in range(bands.at[j], bands.at[j] + bands.hi[j] - bands.lo[j], _LINE):
+        prefetch(bands.values, at)
+    for arc in range(arcs.first[j], arcs.first[j + 1]):
+        edge = unsigned(arcs.edge[unsigned(arc)])
+        tap0, tap1 = taps.first[edge], taps.first[edge + unsigned(1)]
+        for tap in range(tap0, min(tap1 + _LINE - 1, tap0 + 8 * _LINE), _LINE):
+            prefetch(taps.steps, tap)
+            prefetch(taps.mass, tap)
+
+
 @kernel
 def begin(solver: Solver, vertices: I32, horizon: int) -> None:
     for v in vertices:
@@ -182,6 +196,8 @@ def solve(
             lo, count = bands.lo[j], bands.hi[j] - bands.lo[j]
             stale_lo, stale_hi = solver.stale_lo[j], solver.stale_hi[j]
             solver.stale_hi[j] = 0
+            if size:
+                _fetch_ahead(arcs, metric.taps, bands, signed(solver.heap.items[1]))
         stage(bands.values, bands.at[j], count, staged)
         taps = targets.taps if seeding else metric.taps
         for arc in range(arc0, arc1):

@@ -25,7 +25,7 @@ from surefoot_engine.network.topology import Topology
 MAX_ENDS = 4096
 """Heap space for the ways into or out of the graph that one place has."""
 _FIRST_VALUES = 1 << 20
-_KEPT_BYTES = 256 << 20
+_KEPT_BYTES = 512 << 20
 _NOT_CANCELLED = Cancellation()
 
 
