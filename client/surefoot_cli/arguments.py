@@ -5,7 +5,7 @@ import re
 from decimal import Decimal
 from pathlib import Path
 
-from surefoot_engine.limits import DEFAULT_MAX_LABELS
+from surefoot_engine.limits import DEFAULT_MAX_LABELS, DEFAULT_PERIOD_S
 
 _NUMBER = r"(\d+\.?\d*|\.\d+)"
 _DURATION = re.compile(
@@ -81,6 +81,23 @@ def add_max_labels(parser: argparse.ArgumentParser) -> None:
 def add_output(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "-o", "--output", type=Path, metavar="FILE", help="write here, not to stdout"
+    )
+
+
+def add_observations(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "observations", metavar="OBSERVATIONS", type=Path, nargs="+", help="one or more tables"
+    )
+
+
+def add_period(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--period",
+        dest="period_s",
+        type=duration,
+        default=DEFAULT_PERIOD_S,
+        metavar="TIME",
+        help="timestamps are grouped into periods this long (default: 1h)",
     )
 
 

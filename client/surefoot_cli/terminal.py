@@ -4,7 +4,7 @@ import re
 import sys
 import threading
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 # Control characters, which start terminal escapes, and those that break or reorder a line.
@@ -93,6 +93,18 @@ class Progress:
             smoothing=0,
             leave=False,
         )
+
+
+class Stages(ExitStack):
+    """One progress bar at a time, for whichever stage the work is in."""
+
+    _stage = ""
+
+    def __call__(self, stage: str, done: int, total: int | None) -> None:
+        if stage != self._stage:
+            self.close()
+            self._stage, self._bar = stage, self.enter_context(Progress(stage))
+        self._bar(done, total)
 
 
 class _Log:

@@ -16,6 +16,11 @@ if TYPE_CHECKING:
     from surefoot_engine.errors import SurefootError as SurefootError
     from surefoot_engine.exporting import export_network as export_network
     from surefoot_engine.importers.importing import import_network as import_network
+    from surefoot_engine.learning.backtesting import backtest as backtest
+    from surefoot_engine.learning.fitting import fit_network as fit_network
+    from surefoot_engine.learning.report import FitReport as FitReport
+    from surefoot_engine.learning.scores import Backtest as Backtest
+    from surefoot_engine.learning.today import estimate_factor as estimate_factor
     from surefoot_engine.loading import load_network as load_network
     from surefoot_engine.network.network import Network as Network
     from surefoot_engine.network.schedule import Schedule as Schedule
@@ -46,10 +51,12 @@ if TYPE_CHECKING:
 
 _MODULES = {
     "Arrival": "results",
+    "Backtest": "learning.scores",
     "Cancellation": "cancellation",
     "CancelledError": "errors",
     "Cell": "results",
     "DataError": "errors",
+    "FitReport": "learning.report",
     "Frontier": "results",
     "FrontierRoute": "results",
     "Guidance": "results",
@@ -74,7 +81,10 @@ _MODULES = {
     "Trip": "results",
     "Vehicle": "results",
     "apply_traffic": "traffic",
+    "backtest": "learning.backtesting",
+    "estimate_factor": "learning.today",
     "export_network": "exporting",
+    "fit_network": "learning.fitting",
     "import_network": "importers.importing",
     "load_network": "loading",
     "read_traffic": "traffic",

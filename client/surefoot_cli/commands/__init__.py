@@ -23,5 +23,8 @@ COMMANDS: dict[str, str] = {
     "reach": "from where a place can be reached in time",
     # The service
     # Observations
+    "fit": "learn travel times from observations",
+    "backtest": "check how often promises come true",
+    "factor": "estimate today's congestion factor",
 }
 """Each command's name, and its line in `surefoot --help`."""

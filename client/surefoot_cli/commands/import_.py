@@ -6,12 +6,11 @@ travel-time distributions, they are modelled by road class and traffic signals.
 """
 
 import argparse
-from contextlib import ExitStack
 from pathlib import Path
 
 from surefoot_cli import arguments, output
 from surefoot_cli.errors import UsageError
-from surefoot_cli.terminal import Progress, note, say
+from surefoot_cli.terminal import Stages, note, say
 
 _SLOW_BYTES = 1 << 20
 
@@ -49,7 +48,7 @@ def run(args: argparse.Namespace) -> None:
     # Said at once, since a line printed later would break into a progress bar.
     if args.source.is_file() and args.source.stat().st_size > _SLOW_BYTES:
         note(f"Importing {args.source} ...")
-    with _Stages() as progress:
+    with Stages() as progress:
         network, report = import_network(
             args.source,
             step_s=args.step_s,
@@ -75,15 +74,3 @@ def _column(text: str) -> tuple[str, str]:
     if not name.strip() or not header.strip():
         raise argparse.ArgumentTypeError(f"must be like time_min=Duration, not {text[:40]!r}")
     return name, header
-
-
-class _Stages(ExitStack):
-    """One progress bar at a time, for whichever stage the import is in."""
-
-    _stage = ""
-
-    def __call__(self, stage: str, done: int, total: int | None) -> None:
-        if stage != self._stage:
-            self.close()
-            self._stage, self._bar = stage, self.enter_context(Progress(stage))
-        self._bar(done, total)

@@ -63,7 +63,7 @@ def read_edge_table(job: Job) -> Network:
         guessed = sum(int((source == FORMS.index("mean_s")).sum()) for source in sources)
         job.report.assumed["edges with a mean and a spread are lognormal"] = guessed
     nodes = job.nodes or _nodes_beside(job.path)
-    coordinates = _read_nodes(job, nodes, columns, numbering) if nodes else None
+    coordinates = read_nodes(job, nodes, columns, numbering) if nodes else None
     tail, head = np.concatenate(ends).reshape(-1, 2).T
     streets = names if any(names) else None
     topology = Topology(list(numbering), tail, head, coordinates, names=streets)
@@ -119,7 +119,7 @@ def _modelled(job: Job, table: Table) -> Distributions:
     return job.model.distributions(free_s, road_class, signals)
 
 
-def _read_nodes(job: Job, path: Path, columns: Columns, numbering: Numbering) -> F64 | None:
+def read_nodes(job: Job, path: Path, columns: Columns, numbering: Numbering) -> F64 | None:
     """Each node's coordinates. A node that no edge names joins the network on its own."""
     on_edges = len(numbering)
     coordinates = np.full((on_edges, 2), np.nan)

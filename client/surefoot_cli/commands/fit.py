@@ -1,0 +1,90 @@
+"""Learn travel times and shared congestion from observations.
+
+A row has from, to, a time (time_s) or a speed (speed_kph, speed_mph), and a timestamp or a period
+that says what was observed together. Uber Movement's hourly files are read as they are, with
+--network. Zeros and impossible values are counted and set aside.
+"""
+
+import argparse
+from pathlib import Path
+
+from surefoot_cli import arguments, output
+from surefoot_cli.errors import UsageError
+from surefoot_cli.terminal import Stages, say
+from surefoot_engine.limits import DEFAULT_FACTORS
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    arguments.add_observations(parser)
+    parser.add_argument(
+        "-o", "--output", metavar="FOLDER", type=Path, required=True, help="where to keep it"
+    )
+    parser.add_argument(
+        "--network", type=Path, help="give this network new times (default: the observed roads)"
+    )
+    parser.add_argument(
+        "--nodes", metavar="FILE", help="a table id,lat,lon (default: nodes.csv beside the first)"
+    )
+    parser.add_argument(
+        "--set",
+        dest="sets",
+        metavar="NAME=WHEN",
+        type=_named_times,
+        action="append",
+        default=[],
+        help="fit a set of times of its own, as in 'rush=Mon-Fri 07:00-10:00' or night=22-06; "
+        "where sets overlap, the first wins",
+    )
+    parser.add_argument(
+        "--time-zone", metavar="ZONE", help="the clock of the sets, such as Europe/Lisbon"
+    )
+    arguments.add_period(parser)
+    parser.add_argument(
+        "--factors",
+        metavar="N",
+        type=arguments.positive_int,
+        default=DEFAULT_FACTORS,
+        help="the most congestion factors; 1 makes roads independent (default: %(default)s)",
+    )
+    arguments.add_step(parser)
+    arguments.add_json(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    from surefoot_engine import Schedule, fit_network, load_network, save_network
+    from surefoot_engine.stored import check_destination
+
+    if bool(args.sets) != bool(args.time_zone):
+        raise UsageError("--set and --time-zone go together")
+    sets: dict[str, str] = {}
+    for name, when in args.sets:
+        sets[name] = f"{sets[name]}; {when}" if name in sets else when
+    schedule = Schedule(args.time_zone, sets) if sets else None
+    check_destination(args.output)
+    with Stages() as progress:
+        network, report = fit_network(
+            args.observations,
+            network=load_network(args.network) if args.network else None,
+            nodes=args.nodes,
+            schedule=schedule,
+            period_s=args.period_s,
+            factors=args.factors,
+            step_s=args.step_s,
+            progress=progress,
+        )
+        origin = f"Fitted to {', '.join(path.name for path in args.observations)}"
+        save_network(network, args.output, notes=[origin, *report.lines()])
+    if args.json:
+        size = {"nodes": network.node_count, "edges": network.edge_count}
+        output.say_json(size | {"modelled": network.times.modelled} | output.fields(report))
+        return
+    size_text = f"{network.node_count:,} nodes and {network.edge_count:,} edges"
+    for line in f"{origin}: {size_text}, in {args.output}", *report.lines():
+        say(line)
+
+
+def _named_times(text: str) -> tuple[str, str]:
+    name, _, when = map(str.strip, text.partition("="))
+    if not name or not when:
+        raise argparse.ArgumentTypeError(f"must be like night=22:00-06:00, not {text[:40]!r}")
+    return name, when

@@ -1,0 +1,1 @@
+"""Travel times learnt from observations, and promises checked against them."""
