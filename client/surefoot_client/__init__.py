@@ -28,6 +28,7 @@ from surefoot_client.results import (
     Vehicle,
 )
 from surefoot_client.status import Actors, Preprocessing, ServiceStatus, TrafficReport
+from surefoot_client.traffic import TrafficRow
 
 __all__ = [
     "AccessDeniedError",
@@ -56,6 +57,7 @@ __all__ = [
     "Status",
     "SurefootError",
     "TrafficReport",
+    "TrafficRow",
     "Trip",
     "UnavailableError",
     "Vehicle",

@@ -115,7 +115,7 @@ class BaseClient:
     ) -> Self:
         """A view that asks under these conditions. It shares this client's connection."""
         view = copy.copy(self)
-        view._conditions = encode.conditions(time_set, depart_at, factor)
+        view._conditions = encode.conditions(self._conditions, time_set, depart_at, factor)
         return view
 
     def within(self, timeout_s: float) -> Self:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from itertools import starmap
 from typing import Any, Generic, TypeVar
 
 from google.protobuf.message import Message
@@ -13,6 +14,7 @@ from surefoot_client._decode import decode, decode_reach
 from surefoot_client.errors import InvalidArgumentError
 from surefoot_client.results import Arrival, Cell, Frontier, Place, Ranking, Reach, Route, Vehicle
 from surefoot_client.status import Actors, Preprocessing, ServiceStatus, TrafficReport
+from surefoot_client.traffic import TrafficRow, encode_row
 
 Result = TypeVar("Result", covariant=True)
 
@@ -159,14 +161,21 @@ def status(conditions: Conditions) -> Call[ServiceStatus]:
 
 
 def update_traffic(
-    conditions: Conditions, table: bytes | str, *, replace: bool = False
+    conditions: Conditions,
+    update: bytes | Iterable[TrafficRow],
+    *,
+    replace: bool = False,
+    time_set: str | None = None,
 ) -> Call[TrafficReport]:
-    """Applies the content of a traffic table, as a patch or in place of all earlier updates.
+    """Applies rows, or the bytes of a traffic table: as a patch, or in place of all earlier ones.
 
     It is never retried: repeated, it could undo an update that came in between.
     """
-    content = table.encode() if isinstance(table, str) else table
-    request = admin_pb2.UpdateTrafficRequest(table=content, replace=replace)
+    request = admin_pb2.UpdateTrafficRequest(replace=replace, time_set=time_set)
+    if isinstance(update, bytes):
+        request.table = update
+    else:
+        request.rows.extend(starmap(encode_row, enumerate(encode.several(update, "update"), 1)))
     return Call("UpdateTraffic", request, lambda r: decode(TrafficReport, r), 120, repeatable=False)
 
 

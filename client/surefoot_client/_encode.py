@@ -90,12 +90,20 @@ def _fill_place(message: common_pb2.Place, value: Any) -> None:
 
 
 def conditions(
-    time_set: str | None, depart_at: datetime | None, factor: float | None
+    before: common_pb2.Conditions,
+    time_set: str | None,
+    depart_at: datetime | None,
+    factor: float | None,
 ) -> common_pb2.Conditions:
+    """What is not given stays as it was before."""
     if not isinstance(depart_at, datetime | None):
         raise InvalidArgumentError(f"must be a datetime, not {depart_at!r:.80}", "depart_at")
-    return common_pb2.Conditions(
+    after = common_pb2.Conditions(
         time_set=None if time_set is None else text(time_set),
         depart_at=depart_at.isoformat() if depart_at else None,
-        factor=optional_number(factor, "factor"),
     )
+    if time_set is None and depart_at is None:
+        after.CopyFrom(before)
+    if factor is not None or before.HasField("factor"):
+        after.factor = before.factor if factor is None else number(factor, "factor")
+    return after

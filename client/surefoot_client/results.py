@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import Any, TypeAlias
 
+from surefoot_client._drawing import Drawn, Line
+
 Place: TypeAlias = str | tuple[float, float]
 """A node id, or a point as "lat,lon" or (lat, lon)."""
-Line: TypeAlias = tuple[tuple[float, float], ...]
-"""Points as (lat, lon)."""
 
 
 class Status(StrEnum):
@@ -61,7 +61,7 @@ class Answer:
 
 
 @dataclass(frozen=True)
-class Route(Answer):
+class Route(Answer, Drawn):
     """The fixed route with the best chance. With status `too_late`, the quickest on average."""
 
     status: Status
@@ -82,7 +82,7 @@ class Route(Answer):
 
 
 @dataclass(frozen=True)
-class Arrival(Answer):
+class Arrival(Answer, Drawn):
     """The travel time of one path: it takes at most `times_s[k]` with `probabilities[k]`."""
 
     status: Status
@@ -174,6 +174,7 @@ class Reach(Answer):
     probabilities: tuple[float, ...]
     points: tuple[tuple[float, float] | None, ...]
 
+    @property
     def geojson(self) -> dict[str, Any]:
         """A FeatureCollection with one Point a node."""
         features = [

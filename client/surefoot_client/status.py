@@ -86,5 +86,6 @@ class Actors:
 @dataclass(frozen=True)
 class TrafficReport:
     network_version: int
-    rows_applied: int
-    rows_unmatched: int
+    applied: int
+    unmatched: int
+    unmatched_lines: tuple[int, ...]

@@ -21,28 +21,219 @@ else:
 DESCRIPTOR: _descriptor.FileDescriptor
 
 @_typing.final
+class HistogramBin(_message.Message):
+    """One bar of a histogram."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TIME_S_FIELD_NUMBER: _builtins.int
+    WEIGHT_FIELD_NUMBER: _builtins.int
+    time_s: _builtins.float
+    """A travel time."""
+    weight: _builtins.float
+    """Its weight. The weights of one histogram are normalised."""
+    def __init__(
+        self,
+        *,
+        time_s: _builtins.float = ...,
+        weight: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["time_s", b"time_s", "weight", b"weight"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___HistogramBin: _TypeAlias = HistogramBin  # noqa: Y015
+
+@_typing.final
+class Gaussian(_message.Message):
+    """One Gaussian of a mixture."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    WEIGHT_FIELD_NUMBER: _builtins.int
+    MEAN_S_FIELD_NUMBER: _builtins.int
+    SD_S_FIELD_NUMBER: _builtins.int
+    weight: _builtins.float
+    """Its weight. The weights of one mixture are normalised."""
+    mean_s: _builtins.float
+    """Its mean."""
+    sd_s: _builtins.float
+    """Its standard deviation."""
+    def __init__(
+        self,
+        *,
+        weight: _builtins.float = ...,
+        mean_s: _builtins.float = ...,
+        sd_s: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["mean_s", b"mean_s", "sd_s", b"sd_s", "weight", b"weight"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Gaussian: _TypeAlias = Gaussian  # noqa: Y015
+
+@_typing.final
+class TrafficRow(_message.Message):
+    """One road and its news: new times in one form, a factor or a speed; and whether it is closed."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    FROM_NODE_FIELD_NUMBER: _builtins.int
+    TO_NODE_FIELD_NUMBER: _builtins.int
+    EDGE_INDEX_FIELD_NUMBER: _builtins.int
+    CLOSED_FIELD_NUMBER: _builtins.int
+    FACTOR_FIELD_NUMBER: _builtins.int
+    SPEED_KPH_FIELD_NUMBER: _builtins.int
+    TIME_S_FIELD_NUMBER: _builtins.int
+    SAMPLES_S_FIELD_NUMBER: _builtins.int
+    HISTOGRAM_FIELD_NUMBER: _builtins.int
+    MEAN_S_FIELD_NUMBER: _builtins.int
+    SD_S_FIELD_NUMBER: _builtins.int
+    FAMILY_FIELD_NUMBER: _builtins.int
+    MIXTURE_FIELD_NUMBER: _builtins.int
+    MIN_S_FIELD_NUMBER: _builtins.int
+    from_node: _builtins.str
+    """With to_node: names every edge between the two, in that direction."""
+    to_node: _builtins.str
+    """Where those edges lead."""
+    edge_index: _builtins.int
+    """Names one edge by its position in the network."""
+    closed: _builtins.bool
+    """True closes the road and false reopens it. New times alone do neither."""
+    factor: _builtins.float
+    """Multiplies the network's own times, not those of an earlier update."""
+    speed_kph: _builtins.float
+    """The speed now driven. 0 closes the road."""
+    time_s: _builtins.float
+    """A certain time."""
+    mean_s: _builtins.float
+    """With sd_s: the mean of a distribution of the given family."""
+    sd_s: _builtins.float
+    """Its standard deviation."""
+    family: _builtins.str
+    """"lognormal", which is the default, "gamma" or "normal"."""
+    min_s: _builtins.float
+    """A floor for the new times: mass below it moves up to it."""
+    @_builtins.property
+    def samples_s(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Equally likely times."""
+
+    @_builtins.property
+    def histogram(self) -> _containers.RepeatedCompositeFieldContainer[Global___HistogramBin]:
+        """Times with weights."""
+
+    @_builtins.property
+    def mixture(self) -> _containers.RepeatedCompositeFieldContainer[Global___Gaussian]:
+        """A mixture of Gaussians."""
+
+    def __init__(
+        self,
+        *,
+        from_node: _builtins.str | None = ...,
+        to_node: _builtins.str | None = ...,
+        edge_index: _builtins.int | None = ...,
+        closed: _builtins.bool | None = ...,
+        factor: _builtins.float | None = ...,
+        speed_kph: _builtins.float | None = ...,
+        time_s: _builtins.float | None = ...,
+        samples_s: _abc.Iterable[_builtins.float] | None = ...,
+        histogram: _abc.Iterable[Global___HistogramBin] | None = ...,
+        mean_s: _builtins.float | None = ...,
+        sd_s: _builtins.float | None = ...,
+        family: _builtins.str | None = ...,
+        mixture: _abc.Iterable[Global___Gaussian] | None = ...,
+        min_s: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_closed", b"_closed", "_edge_index", b"_edge_index", "_factor", b"_factor", "_family", b"_family", "_from_node", b"_from_node", "_mean_s", b"_mean_s", "_min_s", b"_min_s", "_sd_s", b"_sd_s", "_speed_kph", b"_speed_kph", "_time_s", b"_time_s", "_to_node", b"_to_node", "closed", b"closed", "edge_index", b"edge_index", "factor", b"factor", "family", b"family", "from_node", b"from_node", "mean_s", b"mean_s", "min_s", b"min_s", "sd_s", b"sd_s", "speed_kph", b"speed_kph", "time_s", b"time_s", "to_node", b"to_node"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_closed", b"_closed", "_edge_index", b"_edge_index", "_factor", b"_factor", "_family", b"_family", "_from_node", b"_from_node", "_mean_s", b"_mean_s", "_min_s", b"_min_s", "_sd_s", b"_sd_s", "_speed_kph", b"_speed_kph", "_time_s", b"_time_s", "_to_node", b"_to_node", "closed", b"closed", "edge_index", b"edge_index", "factor", b"factor", "family", b"family", "from_node", b"from_node", "histogram", b"histogram", "mean_s", b"mean_s", "min_s", b"min_s", "mixture", b"mixture", "samples_s", b"samples_s", "sd_s", b"sd_s", "speed_kph", b"speed_kph", "time_s", b"time_s", "to_node", b"to_node"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__closed: _TypeAlias = _typing.Literal["closed"]  # noqa: Y015
+    _WhichOneofArgType__closed: _TypeAlias = _typing.Literal["_closed", b"_closed"]  # noqa: Y015
+    _WhichOneofReturnType__edge_index: _TypeAlias = _typing.Literal["edge_index"]  # noqa: Y015
+    _WhichOneofArgType__edge_index: _TypeAlias = _typing.Literal["_edge_index", b"_edge_index"]  # noqa: Y015
+    _WhichOneofReturnType__factor: _TypeAlias = _typing.Literal["factor"]  # noqa: Y015
+    _WhichOneofArgType__factor: _TypeAlias = _typing.Literal["_factor", b"_factor"]  # noqa: Y015
+    _WhichOneofReturnType__family: _TypeAlias = _typing.Literal["family"]  # noqa: Y015
+    _WhichOneofArgType__family: _TypeAlias = _typing.Literal["_family", b"_family"]  # noqa: Y015
+    _WhichOneofReturnType__from_node: _TypeAlias = _typing.Literal["from_node"]  # noqa: Y015
+    _WhichOneofArgType__from_node: _TypeAlias = _typing.Literal["_from_node", b"_from_node"]  # noqa: Y015
+    _WhichOneofReturnType__mean_s: _TypeAlias = _typing.Literal["mean_s"]  # noqa: Y015
+    _WhichOneofArgType__mean_s: _TypeAlias = _typing.Literal["_mean_s", b"_mean_s"]  # noqa: Y015
+    _WhichOneofReturnType__min_s: _TypeAlias = _typing.Literal["min_s"]  # noqa: Y015
+    _WhichOneofArgType__min_s: _TypeAlias = _typing.Literal["_min_s", b"_min_s"]  # noqa: Y015
+    _WhichOneofReturnType__sd_s: _TypeAlias = _typing.Literal["sd_s"]  # noqa: Y015
+    _WhichOneofArgType__sd_s: _TypeAlias = _typing.Literal["_sd_s", b"_sd_s"]  # noqa: Y015
+    _WhichOneofReturnType__speed_kph: _TypeAlias = _typing.Literal["speed_kph"]  # noqa: Y015
+    _WhichOneofArgType__speed_kph: _TypeAlias = _typing.Literal["_speed_kph", b"_speed_kph"]  # noqa: Y015
+    _WhichOneofReturnType__time_s: _TypeAlias = _typing.Literal["time_s"]  # noqa: Y015
+    _WhichOneofArgType__time_s: _TypeAlias = _typing.Literal["_time_s", b"_time_s"]  # noqa: Y015
+    _WhichOneofReturnType__to_node: _TypeAlias = _typing.Literal["to_node"]  # noqa: Y015
+    _WhichOneofArgType__to_node: _TypeAlias = _typing.Literal["_to_node", b"_to_node"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__closed) -> _WhichOneofReturnType__closed | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__edge_index) -> _WhichOneofReturnType__edge_index | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__factor) -> _WhichOneofReturnType__factor | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__family) -> _WhichOneofReturnType__family | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__from_node) -> _WhichOneofReturnType__from_node | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__mean_s) -> _WhichOneofReturnType__mean_s | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__min_s) -> _WhichOneofReturnType__min_s | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__sd_s) -> _WhichOneofReturnType__sd_s | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__speed_kph) -> _WhichOneofReturnType__speed_kph | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__time_s) -> _WhichOneofReturnType__time_s | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__to_node) -> _WhichOneofReturnType__to_node | None: ...
+
+Global___TrafficRow: _TypeAlias = TrafficRow  # noqa: Y015
+
+@_typing.final
 class UpdateTrafficRequest(_message.Message):
-    """New travel times for some roads."""
+    """New travel times for some roads. With neither table nor rows, it changes no road."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
     TABLE_FIELD_NUMBER: _builtins.int
     REPLACE_FIELD_NUMBER: _builtins.int
+    ROWS_FIELD_NUMBER: _builtins.int
+    TIME_SET_FIELD_NUMBER: _builtins.int
     table: _builtins.bytes
     """The content of a table: rows of an edge table, or OSRM's headerless speed file."""
     replace: _builtins.bool
     """False: a patch on top of earlier updates. True: all earlier updates are undone first."""
+    time_set: _builtins.str
+    """The one set of travel times to change. Absent: all of them."""
+    @_builtins.property
+    def rows(self) -> _containers.RepeatedCompositeFieldContainer[Global___TrafficRow]:
+        """The news as messages, in place of a table."""
+
     def __init__(
         self,
         *,
         table: _builtins.bytes = ...,
         replace: _builtins.bool = ...,
+        rows: _abc.Iterable[Global___TrafficRow] | None = ...,
+        time_set: _builtins.str | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_time_set", b"_time_set", "time_set", b"time_set"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["replace", b"replace", "table", b"table"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_time_set", b"_time_set", "replace", b"replace", "rows", b"rows", "table", b"table", "time_set", b"time_set"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__time_set: _TypeAlias = _typing.Literal["time_set"]  # noqa: Y015
+    _WhichOneofArgType__time_set: _TypeAlias = _typing.Literal["_time_set", b"_time_set"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__time_set) -> _WhichOneofReturnType__time_set | None: ...
 
 Global___UpdateTrafficRequest: _TypeAlias = UpdateTrafficRequest  # noqa: Y015
 
@@ -53,24 +244,30 @@ class UpdateTrafficResponse(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     NETWORK_VERSION_FIELD_NUMBER: _builtins.int
-    ROWS_APPLIED_FIELD_NUMBER: _builtins.int
-    ROWS_UNMATCHED_FIELD_NUMBER: _builtins.int
+    APPLIED_FIELD_NUMBER: _builtins.int
+    UNMATCHED_FIELD_NUMBER: _builtins.int
+    UNMATCHED_LINES_FIELD_NUMBER: _builtins.int
     network_version: _builtins.int
     """The version that it made."""
-    rows_applied: _builtins.int
+    applied: _builtins.int
     """The rows that matched a road."""
-    rows_unmatched: _builtins.int
+    unmatched: _builtins.int
     """The rows that matched none."""
+    @_builtins.property
+    def unmatched_lines(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """The first 100 of those: lines of the table, or positions in rows, from 1."""
+
     def __init__(
         self,
         *,
         network_version: _builtins.int = ...,
-        rows_applied: _builtins.int = ...,
-        rows_unmatched: _builtins.int = ...,
+        applied: _builtins.int = ...,
+        unmatched: _builtins.int = ...,
+        unmatched_lines: _abc.Iterable[_builtins.int] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["network_version", b"network_version", "rows_applied", b"rows_applied", "rows_unmatched", b"rows_unmatched"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["applied", b"applied", "network_version", b"network_version", "unmatched", b"unmatched", "unmatched_lines", b"unmatched_lines"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -587,7 +587,7 @@ class GuideRequest(_message.Message):
     CONDITIONS_FIELD_NUMBER: _builtins.int
     TIMEOUT_S_FIELD_NUMBER: _builtins.int
     time_left_s: _builtins.float
-    """The time that it has. Required. Once it is late, send 0."""
+    """The time that it has. Required. It is negative once the vehicle is late."""
     came_by: _builtins.int
     """The edge that it has just driven, so that turn restrictions are obeyed."""
     timeout_s: _builtins.float
