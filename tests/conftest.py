@@ -1,4 +1,5 @@
 import os
+from contextlib import ExitStack
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -36,3 +37,29 @@ def cli(capsys, monkeypatch):
         return SimpleNamespace(status=status, out=out, err=err)
 
     return run
+
+
+@pytest.fixture(scope="session")
+def city_service(tmp_path_factory):
+    """A real service that all tests share, so none may send it traffic. See tests/services.py."""
+    from surefoot_engine.city import generate_city
+    from tests.services import Service
+
+    folder = generate_city(nodes=600).write(tmp_path_factory.mktemp("city"))
+    options = "--policy-actors", 2, "--path-actors", 2, "--preprocessors", 0, "--metrics-port", 0
+    with Service(folder, *options, logs=folder / "serve.log") as service:
+        yield service
+
+
+@pytest.fixture
+def start_service(tmp_path):
+    """Starts `surefoot serve NETWORK OPTIONS...` for one test. It takes several seconds."""
+    from tests.services import Service
+
+    with ExitStack() as services:
+
+        def start(network, *options, **how):
+            logs = tmp_path / f"serve-{len(list(tmp_path.glob('serve-*.log')))}.log"
+            return services.enter_context(Service(network, *options, logs=logs, **how))
+
+        yield start

@@ -22,6 +22,8 @@ COMMANDS: dict[str, str] = {
     "evaluate": "how good a path of your own is",
     "reach": "from where a place can be reached in time",
     # The service
+    "serve": "serve a network over gRPC",
+    "status": "the state of a running service",
     # Observations
     "fit": "learn travel times from observations",
     "backtest": "check how often promises come true",

@@ -1,0 +1,1 @@
+"""The Ray actors, which are thin shells around the engine."""

@@ -1,0 +1,105 @@
+"""What policy and path actors share: a replica of the network, and the work on a batch."""
+
+import gc
+import logging
+import threading
+import time
+from collections import deque
+
+from surefoot_engine import Policy, Router, SurefootError
+from surefoot_engine.cancellation import Cancellation
+from surefoot_engine.network.overlay import Overlay
+from surefoot_engine.warmup import compile_kernels
+from surefoot_workers import reading
+from surefoot_workers.actors import placement
+from surefoot_workers.actors.questions import METHODS, Policies, Question
+from surefoot_workers.actors.replica import Replica
+from surefoot_workers.errors import CallError, call_error, too_late
+from surefoot_workers.protocol import SLICE_S, Batch, BatchDone, Description, Handle, Outcome, Task
+
+
+class Answerer:
+    """Its methods run on several threads, so that a query can be cancelled while it runs."""
+
+    def __init__(self, coordinator: Handle) -> None:
+        self._coordinator = coordinator
+        self._replica = Replica(coordinator)
+        self._running: dict[int, Cancellation] = {}
+        self._cancelled: deque[int] = deque(maxlen=256)
+        self._starting = threading.Lock()
+        self._started = False
+        # After a restart, nobody may be there to ask for it.
+        threading.Thread(target=self.ready, daemon=True).start()
+
+    def ready(self) -> None:
+        with self._starting:
+            if not self._started:
+                compile_kernels()
+                self._replica.router()
+                gc.freeze()  # A full collection would walk all of numba, in the middle of a query.
+                self._started = True
+                threading.Thread(target=self.mirror, daemon=True).start()
+
+    def describe(self) -> Description:
+        return placement.describe(self._replica.version)
+
+    def install(self, overlay: Overlay | None) -> None:
+        self._replica.install(overlay)
+        threading.Thread(target=self.mirror, daemon=True).start()
+
+    def mirror(self) -> None:
+        self._replica.mirror()
+
+    def cancel(self, task_ids: list[int]) -> None:
+        self._cancelled.extend(task_ids)  # This call can overtake the batch that it is about.
+        for task_id in task_ids:
+            if running := self._running.get(task_id):
+                running.cancel()
+
+    def answer(self, batch: Batch) -> BatchDone:
+        arrived = time.monotonic()
+        router = self._replica.router(batch.version)
+        policies = self._policies(batch)
+        outcomes: list[Outcome] = []
+        for task in batch.tasks:
+            spent_s = time.monotonic() - arrived
+            if outcomes and spent_s > SLICE_S:
+                break
+            expired = spent_s > task.time_left_s
+            outcomes.append(Outcome(too_late()) if expired else self._try(task, router, policies))
+        return BatchDone(outcomes, router.network.version)
+
+    def _policies(self, batch: Batch) -> Policies:
+        raise NotImplementedError
+
+    def _try(self, task: Task, router: Router, policies: Policies) -> Outcome:
+        cancel = self._running[task.id] = Cancellation()
+        try:
+            if task.id in self._cancelled:
+                cancel.cancel()
+            cancel.check()
+            kind, ask = METHODS[task.method]
+            request = kind.FromString(task.request)
+            if task.part:
+                router = self._replica.pinned(task.part.pin)
+            factor = reading.optional(request.conditions, "factor")
+            if factor is not None or task.time_set is not None:
+                router = router.given(time_set=task.time_set, factor=factor)
+            network = router.network
+            times = network.times if task.time_set is None else network.time_sets[task.time_set]
+            least_factor = factor or min(times.congestion.factors)
+            return ask(Question(task, request, router, least_factor, cancel), policies)
+        except Exception as error:
+            if not isinstance(error, SurefootError | CallError):
+                logging.exception("a %s request failed", task.method)
+            return Outcome(call_error(error))
+        finally:
+            self._running.pop(task.id, None)
+
+
+def adopted(router: Router, table: object) -> Policy | None:
+    """None if the table was made for other travel times."""
+    try:
+        return router.adopt(table)  # type: ignore[arg-type]
+    except SurefootError:
+        return None

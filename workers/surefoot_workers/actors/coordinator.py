@@ -1,0 +1,153 @@
+"""The coordinator: the one actor that changes the network, and that writes to a lasting disk.
+
+No query passes through it. When it restarts, any gateway hands it the network again, and it finds
+the traffic and the potentials on its disk and the other actors by their names.
+"""
+
+import asyncio
+from collections import Counter
+from dataclasses import replace
+from pathlib import Path
+
+import ray
+from grpc import StatusCode
+
+from surefoot.v1 import admin_pb2
+from surefoot_engine import Network
+from surefoot_engine.network.overlay import Overlay
+from surefoot_engine.network.places import Place
+from surefoot_engine.traffic import (
+    TrafficReport,
+    apply_traffic,
+    restore_traffic,
+    save_traffic,
+    with_overlay,
+)
+from surefoot_engine.traffic.apply import base_digest
+from surefoot_workers import reading
+from surefoot_workers.actors import placement
+from surefoot_workers.actors.crew import Crew
+from surefoot_workers.actors.pool import Pool
+from surefoot_workers.errors import CallError, StartError, unavailable
+from surefoot_workers.protocol import (
+    PREPROCESSOR,
+    Description,
+    JobKey,
+    Parcel,
+    PolicyKey,
+    Ref,
+    Roster,
+)
+
+
+def identity(network: Network) -> tuple[str, float]:
+    """Equal for all versions of a network, wherever it was loaded."""
+    return base_digest(network), network.step_s
+
+
+class Coordinator:
+    def __init__(self, home: Path | None, cache_bytes: int) -> None:
+        self._home = home or placement.scratch_folder()
+        self._crew = Crew(cache_bytes)
+        self._pool = Pool(self._crew)
+        self._changing = asyncio.Lock()
+        self._seeded = asyncio.Event()
+        self._network: Network
+        self._stored: Ref
+
+    async def describe(self) -> Description:
+        return placement.describe(self._network.version if self._seeded.is_set() else None)
+
+    async def roster(self) -> Roster | None:
+        """None asks the gateway to call `seed`."""
+        return Roster(self._network.version, self._crew.counts) if self._seeded.is_set() else None
+
+    async def seed(self, network: Network) -> None:
+        async with self._changing:
+            if self._seeded.is_set():
+                return
+            network = await asyncio.to_thread(self._restore, network)
+            self._stored = await asyncio.to_thread(ray.put, network)
+            await self._crew.recover()
+            self._network = network
+            self._pool.use(network)
+            self._pool.staff()
+            self._seeded.set()
+            # A predecessor may have died between saving a version and handing it out.
+            await self._publish()
+
+    async def admit(self, gateway_network: tuple[str, float]) -> None:
+        await self._seeded.wait()
+        if await asyncio.to_thread(identity, self._network) != gateway_network:
+            raise StartError("the cluster serves another network, or step, under this name", "name")
+
+    async def grow(self, counts: dict[str, int]) -> None:
+        await self._seeded.wait()
+        await self._crew.grow(counts)
+        self._pool.staff()
+
+    async def network(self) -> tuple[Ref, Overlay | None, str]:
+        """Some version of the network, what makes it the newest, and the node that has its home."""
+        await self._seeded.wait()
+        return self._stored, self._network.traffic, placement.this_node()
+
+    async def version(self) -> tuple[int, Overlay | None]:
+        await self._seeded.wait()
+        return self._network.version, self._network.traffic
+
+    async def update_traffic(self, request: bytes) -> TrafficReport:
+        """Returns when the new version is on the disk and in every actor that answers."""
+        await self._seeded.wait()
+        async with self._changing:
+            self._network, report = await asyncio.to_thread(self._commit, request)
+            self._pool.use(self._network)
+            await self._publish()
+            return report
+
+    async def demand(self, requests: Counter[PolicyKey]) -> None:
+        await self._seeded.wait()
+        await self._pool.demand(requests)
+
+    async def preprocess(
+        self, time_set: str | None, destinations: list[Place], origin: Place | None
+    ) -> bytes:
+        await self._seeded.wait()
+        if not self._crew.actors[PREPROCESSOR]:
+            raise CallError(StatusCode.FAILED_PRECONDITION, "the service has no preprocessors")
+        await self._pool.request(time_set, destinations, origin)
+        return await self.progress()
+
+    async def progress(self) -> bytes:
+        await self._seeded.wait()
+        return (await self._pool.progress()).SerializeToString()
+
+    async def job_progress(self, version: int, job: JobKey, fraction: float) -> None:
+        await self._seeded.wait()
+        self._pool.note(version, job, fraction)
+
+    async def parcels(self, version: int, have: set[JobKey]) -> list[Parcel]:
+        await self._seeded.wait()
+        return await self._pool.parcels(version, have)
+
+    def _restore(self, network: Network) -> Network:
+        """This disk decides. The gateway's traffic counts only where there is none yet."""
+        stored = restore_traffic(replace(with_overlay(network, None), home=self._home))
+        if stored.traffic or not network.traffic:
+            return stored
+        network = replace(network, home=self._home)
+        save_traffic(network)
+        return network
+
+    def _commit(self, request: bytes) -> tuple[Network, TrafficReport]:
+        update = reading.traffic(admin_pb2.UpdateTrafficRequest.FromString(request))
+        network, report = apply_traffic(self._network, update)
+        save_traffic(network)
+        return network, report
+
+    async def _publish(self) -> None:
+        """Actors hold the version, not gateways, so a lost gateway never delays an update."""
+        overlay = self._network.traffic
+        installs = (placement.ask_async(actor.install, overlay) for actor in self._crew.answerers)
+        if any(await asyncio.gather(*installs, return_exceptions=True)):
+            version = self._network.version
+            raise unavailable(f"version {version} is saved, but not every actor has confirmed it")

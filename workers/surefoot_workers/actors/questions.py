@@ -1,0 +1,171 @@
+"""One function for each kind of request: read it, ask the engine, write the reply."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+from google.protobuf.message import Message
+
+from surefoot.v1 import results_pb2, routing_pb2
+from surefoot_engine import Policy, Router, limits
+from surefoot_engine.cancellation import Cancellation
+from surefoot_engine.results import Vehicle
+from surefoot_workers import reading, writing
+from surefoot_workers.protocol import Outcome, Task
+
+
+@dataclass
+class Question:
+    task: Task
+    request: Any
+    router: Router
+    """Under the request's conditions."""
+    least_factor: float
+    cancel: Cancellation
+
+    @property
+    def longest_s(self) -> float:
+        """The greatest budget that the engine takes under these conditions."""
+        steps_s = limits.MAX_BUDGET_STEPS * self.router.network.step_s * min(self.least_factor, 1)
+        return min(limits.MAX_BUDGET_S, steps_s)
+
+    def outcome(self, reply: Message, warm: bool, budget_s: float | None) -> Outcome:
+        horizon_s = None if budget_s is None else budget_s / self.least_factor
+        return Outcome(reply.SerializeToString(), warm, horizon_s)
+
+
+Policies = Callable[[Question, float | None], Policy | None]
+"""Gives a policy for the question's destination, if it can: with that horizon, or with any."""
+
+
+def route(question: Question, policies: Policies) -> Outcome:
+    request = question.request
+    found = question.router.route(
+        reading.place(request, "origin"),
+        reading.place(request, "destination"),
+        reading.required(request, "budget_s"),
+        pruning=reading.choice(request, "pruning") or "auto",
+        max_labels=reading.max_labels(request),
+        policy=policies(question, None),
+        cancel=question.cancel,
+    )
+    reply = writing.message(results_pb2.Route, found, reading.choice(request, "geometry_format"))
+    return question.outcome(reply, found.stats.warm, found.budget_s if found.edges else None)
+
+
+def budget_for(question: Question, policies: Policies) -> Outcome:
+    request = question.request
+    found = question.router.budget_for(
+        reading.place(request, "origin"),
+        reading.place(request, "destination"),
+        reading.required(request, "probability"),
+        max_labels=reading.max_labels(request),
+        policy=policies(question, None),
+        cancel=question.cancel,
+    )
+    reply = writing.message(results_pb2.Route, found, reading.choice(request, "geometry_format"))
+    return question.outcome(reply, found.stats.warm, found.budget_s if found.edges else None)
+
+
+def frontier(question: Question, policies: Policies) -> Outcome:
+    request = question.request
+    found = question.router.frontier(
+        reading.place(request, "origin"),
+        reading.place(request, "destination"),
+        reading.optional(request, "horizon_s"),
+        max_labels=reading.max_labels(request),
+        policy=policies(question, None),
+        cancel=question.cancel,
+    )
+    reply = writing.message(results_pb2.Frontier, found, reading.choice(request, "geometry_format"))
+    return question.outcome(reply, found.stats.warm, found.horizon_s)
+
+
+def evaluate(question: Question, policies: Policies) -> Outcome:
+    request = question.request
+    found = question.router.evaluate(
+        request.nodes[:] or None,
+        edges=request.edges[:] or None,
+        budget_s=reading.optional(request, "budget_s"),
+    )
+    reply = writing.message(results_pb2.Arrival, found, reading.choice(request, "geometry_format"))
+    return Outcome(reply.SerializeToString())
+
+
+def matrix(question: Question, policies: Policies) -> Outcome:
+    """Some rows of one column."""
+    request, part = question.request, question.task.part
+    assert part
+    cells = question.router.matrix(
+        [reading.batch_place(place) for place in request.origins],
+        [reading.batch_place(place) for place in request.destinations],
+        budget_s=reading.optional(request, "budget_s"),
+        probability=reading.optional(request, "probability"),
+        values=reading.choice(request, "values") or "policy",
+        cancel=question.cancel,
+    )
+    reply = routing_pb2.MatrixResponse()
+    for cell in cells:
+        placed = replace(cell, row=part.first_row + cell.row, column=part.column)
+        writing.fill(reply.cells.add(), placed)
+    return Outcome(reply.SerializeToString())
+
+
+def rank(question: Question, policies: Policies) -> Outcome:
+    request = question.request
+    vehicles = [
+        Vehicle(
+            vehicle.id,
+            reading.batch_place(vehicle.place),
+            vehicle.time_left_s if vehicle.HasField("time_left_s") else math.nan,
+        )
+        for vehicle in request.vehicles
+    ]
+    policy = policies(question, _horizon_s(question, [one.time_left_s for one in vehicles]))
+    destination = reading.place(request, "destination")
+    found = question.router.rank(destination, vehicles, policy=policy, cancel=question.cancel)
+    return Outcome(writing.message(results_pb2.Ranking, found).SerializeToString())
+
+
+def guide(question: Question, policies: Policies) -> Outcome:
+    request = question.request
+    place, time_left_s = reading.place(request, "place"), reading.required(request, "time_left_s")
+    horizon_s = _horizon_s(question, [time_left_s])
+    policy = policies(question, horizon_s) or question.router.policy(
+        reading.place(request, "destination"), horizon_s, cancel=question.cancel
+    )
+    found = policy.guide(place, time_left_s, came_by=reading.optional(request, "came_by"))
+    return Outcome(writing.message(results_pb2.Guidance, found).SerializeToString())
+
+
+def reach(question: Question, policies: Policies) -> Outcome:
+    request = question.request
+    budget_s = limits.check_budget(reading.required(request, "budget_s"))
+    probability = limits.check_probability(reading.required(request, "probability"))
+    found = question.router.reach(
+        reading.place(request, "destination"),
+        budget_s,
+        probability,
+        policy=policies(question, _horizon_s(question, [budget_s])),
+        cancel=question.cancel,
+    )
+    return Outcome(writing.reach(found, request.geojson).SerializeToString())
+
+
+def _horizon_s(question: Question, times_s: list[float]) -> float:
+    """A time that makes no sense is left for the engine to reject under its own name."""
+    longest_s = question.longest_s
+    return max((time_s for time_s in times_s if 0 <= time_s <= longest_s), default=0.0)
+
+
+METHODS: dict[str, tuple[Any, Callable[[Question, Policies], Outcome]]] = {
+    "Route": (routing_pb2.RouteRequest, route),
+    "BudgetFor": (routing_pb2.BudgetForRequest, budget_for),
+    "Frontier": (routing_pb2.FrontierRequest, frontier),
+    "Evaluate": (routing_pb2.EvaluateRequest, evaluate),
+    "Matrix": (routing_pb2.MatrixRequest, matrix),
+    "Rank": (routing_pb2.RankRequest, rank),
+    "Guide": (routing_pb2.GuideRequest, guide),
+    "Reach": (routing_pb2.ReachRequest, reach),
+}

@@ -1,0 +1,107 @@
+"""An actor's copy of the network, which it gets from the coordinator and never from a disk."""
+
+from __future__ import annotations
+
+import threading
+from dataclasses import replace
+
+import ray
+
+import surefoot_engine as engine  # Its Router loads numba, and so is named only when it is needed.
+from surefoot_engine.network.overlay import Overlay
+from surefoot_engine.traffic import with_overlay
+from surefoot_workers.actors import placement
+from surefoot_workers.actors.shelves import Shelves
+from surefoot_workers.errors import unavailable
+from surefoot_workers.protocol import Handle, JobKey, Pin
+
+
+class Replica:
+    """A restarted actor starts empty, and so begins with the newest version."""
+
+    def __init__(self, coordinator: Handle) -> None:
+        self._coordinator = coordinator
+        self._lock = threading.Lock()
+        self._newest: engine.Router | None = None
+        self._pinned: engine.Router | None = None
+        self._has_own_disk = False
+        self._mirroring = threading.Lock()
+        self._mirrored: tuple[Shelves, set[JobKey]] | None = None
+
+    @property
+    def version(self) -> int | None:
+        return self._newest.network.version if self._newest else None
+
+    def router(self, at_least: int = 0) -> engine.Router:
+        """For the newest version. A query keeps it, and so sees one version only."""
+        newest = self._newest
+        if newest is None or newest.network.version < at_least:
+            with self._lock:
+                newest = self._newest or self._load()
+                if newest.network.version < at_least:
+                    _, overlay = placement.ask(self._coordinator.version)
+                    newest = self._newest = _at(newest, overlay)
+        return newest
+
+    def install(self, overlay: Overlay | None) -> None:
+        """Builds the version aside and swaps it in. Calls may repeat, and come in any order."""
+        self.router()
+        with self._lock:
+            assert self._newest
+            if overlay and overlay.version > self._newest.network.version:
+                self._newest = _at(self._newest, overlay)
+
+    def pinned(self, pin: Pin) -> engine.Router:
+        newest = self.router(pin.version)
+        for router in newest, self._pinned:
+            if router and router.network.version == pin.version:
+                return router
+        try:
+            _, overlay = ray.get(pin.overlay, timeout=placement.PATIENCE_S)
+        except ray.exceptions.RayError:
+            raise unavailable(f"version {pin.version} of the network was lost") from None
+        router = self._pinned = _at(newest, overlay)
+        return router
+
+    def mirror(self) -> None:
+        """Fetches the potentials that this node lacks. Queries find them by themselves."""
+        network = self.router().network
+        if not self._has_own_disk:
+            return
+        with self._mirroring:
+            if not self._mirrored or self._mirrored[0].network.version < network.version:
+                self._mirrored = Shelves(network), set()
+            shelves, have = self._mirrored
+            while parcels := placement.ask(
+                self._coordinator.parcels, shelves.network.version, have
+            ):
+                for parcel in parcels:
+                    shelves.unpack(parcel)
+                    have.add(parcel.job)
+
+    def _load(self) -> engine.Router:
+        while True:
+            stored, overlay, node = placement.ask(self._coordinator.network)
+            try:
+                network = ray.get(stored)
+                break
+            except ray.exceptions.ObjectLostError:
+                continue  # The coordinator has just died. Its successor has a new copy.
+        self._has_own_disk = node != placement.this_node()
+        if self._has_own_disk:
+            network = replace(network, home=placement.scratch_folder())
+        self._newest = _prepared(engine.Router(with_overlay(network, overlay), cache_bytes=0))
+        return self._newest
+
+
+def _at(router: engine.Router, overlay: Overlay | None) -> engine.Router:
+    return _prepared(engine.Router(with_overlay(router.network, overlay), cache_bytes=0))
+
+
+def _prepared(router: engine.Router) -> engine.Router:
+    """Pays for the set-up that the first query would otherwise wait for."""
+    topology = router.network.topology
+    if topology.edge_count:
+        ends = topology.node_ids[topology.tail[0]], topology.node_ids[topology.head[0]]
+        router.route(*ends, 0.0)
+    return router

@@ -1,0 +1,57 @@
+"""Turns requests into tickets. What can be refused without an actor is refused here."""
+
+from typing import Any
+
+from surefoot.v1 import common_pb2
+from surefoot_engine import Network
+from surefoot_engine.errors import InvalidArgumentError
+from surefoot_engine.limits import MAX_FACTOR, MIN_FACTOR, check_range
+from surefoot_workers import limits, reading
+from surefoot_workers.gateway.calls import deadline
+from surefoot_workers.gateway.dispatcher import Dispatcher
+from surefoot_workers.gateway.request_queue import RequestQueue, Ticket
+from surefoot_workers.protocol import PolicyKey
+
+_WITH_ANY_POLICY = (common_pb2.PRUNING_UNSPECIFIED, common_pb2.PRUNING_AUTO)
+
+
+class Desk:
+    def __init__(self, network: Network, queue: RequestQueue, dispatcher: Dispatcher) -> None:
+        self._network = network
+        self._dispatcher = dispatcher
+        self.queue = queue
+
+    def time_set(self, conditions: common_pb2.Conditions) -> str | None:
+        if conditions.HasField("factor"):
+            check_range(conditions.factor, MIN_FACTOR, MAX_FACTOR, "factor")
+        return reading.time_set(conditions, self._network)
+
+    def ticket(
+        self, method: str, request: Any, timeout_s: float | None, bulk: bool = False
+    ) -> Ticket:
+        time_set, key = self.time_set(request.conditions), None
+        if method == "Evaluate":
+            limits.check_count(request.nodes, limits.MAX_PATH_ITEMS, "nodes")
+            limits.check_count(request.edges, limits.MAX_PATH_ITEMS, "edges")
+        elif method == "Rank":
+            limits.check_count(request.vehicles, limits.MAX_VEHICLES, "vehicles")
+        # A route with a pruning of the caller's choice uses no warm policy, and earns none.
+        chosen = method == "Route" and request.pruning not in _WITH_ANY_POLICY
+        if method not in ("Evaluate", "Matrix") and not chosen:
+            key = PolicyKey(time_set, reading.place(request, "destination"))
+        ticket = Ticket(
+            method, request.SerializeToString(), deadline(timeout_s), bulk, time_set, key
+        )
+        return self._dispatcher.assign(ticket)
+
+    async def ask(self, method: str, request: Any, timeout_s: float | None) -> bytes:
+        ticket = self.ticket(method, request, timeout_s)
+        self.queue.put(ticket)
+        return await ticket.reply  # If the caller leaves, this cancels the ticket.
+
+
+def item_timeout_s(request: Any) -> float | None:
+    """The timeout in one message of a stream."""
+    if request.HasField("timeout_s") and not request.timeout_s > 0:
+        raise InvalidArgumentError(f"must be above 0, not {request.timeout_s}", "timeout_s")
+    return float(request.timeout_s) or None

@@ -1,0 +1,109 @@
+"""Puts a gateway together, opens its ports, and drains it."""
+
+import logging
+from contextlib import AsyncExitStack
+
+import grpc
+from grpc_health.v1 import health, health_pb2, health_pb2_grpc
+from grpc_reflection.v1alpha import reflection
+from prometheus_client import start_http_server
+
+from surefoot.v1 import admin_pb2_grpc, routing_pb2_grpc
+from surefoot_engine import Network
+from surefoot_workers import limits
+from surefoot_workers.errors import StartError
+from surefoot_workers.gateway.admin import AdminService
+from surefoot_workers.gateway.calls import Calls
+from surefoot_workers.gateway.cluster import Cluster
+from surefoot_workers.gateway.desk import Desk
+from surefoot_workers.gateway.dispatcher import Dispatcher
+from surefoot_workers.gateway.metrics import Metrics
+from surefoot_workers.gateway.request_queue import RequestQueue
+from surefoot_workers.gateway.routing import RoutingService
+from surefoot_workers.gateway.status import StatusBoard
+from surefoot_workers.logs import log
+from surefoot_workers.settings import Settings
+from surefoot_workers.tasks import Tasks
+
+SERVICES = ("surefoot.v1.RoutingService", "surefoot.v1.AdminService")
+_OPTIONS = (
+    ("grpc.so_reuseport", 0),  # Or a second server on the port would silently get half the calls.
+    ("grpc.max_receive_message_length", limits.MAX_MESSAGE_BYTES),
+    # Pings find the streams of vehicles that have lost their signal.
+    ("grpc.keepalive_time_ms", 60_000),
+    ("grpc.http2.max_pings_without_data", 0),
+    ("grpc.http2.min_ping_interval_without_data_ms", 10_000),
+    # A burst must reach the queue, which refuses with a retry hint. gRPC would just cancel it.
+    ("grpc.server.max_pending_requests", 20_000),
+    ("grpc.server.max_pending_requests_hard_limit", 30_000),
+)
+
+
+class Gateway:
+    def __init__(self, network: Network, settings: Settings) -> None:
+        self._network = network
+        self._settings = settings
+        self._cleanup = AsyncExitStack()
+
+    async def start(self) -> str:
+        """Returns the address, once requests are answered."""
+        network, settings = self._network, self._settings
+        tasks, metrics = Tasks(), Metrics()
+        self._cleanup.push_async_callback(tasks.stop)
+        queue = RequestQueue(settings.queue_size)
+        dispatcher = Dispatcher(queue, tasks)
+        cluster = Cluster(network, dispatcher)
+        await cluster.join(settings)
+        board = StatusBoard(network, queue, dispatcher, cluster)
+        metrics.status = await board.take()
+        tasks.start(cluster.follow())
+        tasks.start(board.follow(metrics))
+
+        calls, desk = Calls(metrics, settings.max_streams), Desk(network, queue, dispatcher)
+        server = grpc.aio.server(options=_OPTIONS)
+        routing = RoutingService(calls, desk, cluster, board)
+        routing_pb2_grpc.add_RoutingServiceServicer_to_server(routing, server)
+        admin_pb2_grpc.add_AdminServiceServicer_to_server(
+            AdminService(calls, desk, cluster), server
+        )
+        checks = health.aio.HealthServicer()
+        health_pb2_grpc.add_HealthServicer_to_server(checks, server)
+        standard = health.SERVICE_NAME, reflection.SERVICE_NAME
+        reflection.enable_server_reflection((*SERVICES, *standard), server)
+        for service in SERVICES:
+            await checks.set(service, health_pb2.HealthCheckResponse.SERVING)
+
+        metrics_port = self._serve_metrics(metrics)
+        address = self._listen(server)
+        await server.start()
+        # They run last to first.
+        self._cleanup.push_async_callback(server.stop, 1.0)
+        self._cleanup.push_async_callback(calls.drain)
+        self._cleanup.push_async_callback(checks.enter_graceful_shutdown)
+        self._cleanup.callback(log, logging.INFO, "draining")
+        version = metrics.status.network.version
+        log(logging.INFO, "serving", address=address, metrics_port=metrics_port, version=version)
+        return address
+
+    async def stop(self) -> None:
+        await self._cleanup.aclose()
+
+    def _listen(self, server: grpc.aio.Server) -> str:
+        host, port = self._settings.host, self._settings.port
+        host = f"[{host}]" if ":" in host else host
+        try:
+            return f"{host}:{server.add_insecure_port(f'{host}:{port}')}"
+        except RuntimeError:
+            raise StartError(f"cannot listen on {host}:{port}: the port is in use") from None
+
+    def _serve_metrics(self, metrics: Metrics) -> int | None:
+        host, port = self._settings.host, self._settings.metrics_port
+        if port is None:
+            return None
+        try:
+            server, _ = start_http_server(port, host, metrics.registry)
+        except OSError as error:
+            raise StartError(f"cannot listen on {host}:{port}: {error.strerror}") from None
+        self._cleanup.callback(server.server_close)
+        self._cleanup.callback(server.shutdown)
+        return server.server_port

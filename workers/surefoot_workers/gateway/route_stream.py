@@ -1,0 +1,98 @@
+"""One call of StreamRoutes."""
+
+import asyncio
+import time
+from collections.abc import AsyncGenerator, AsyncIterator
+
+from surefoot.v1.routing_pb2 import PRIORITY_INTERACTIVE, StreamRoutesRequest, StreamRoutesResponse
+from surefoot_engine.errors import InvalidArgumentError
+from surefoot_workers import limits
+from surefoot_workers.errors import CallError, call_error
+from surefoot_workers.gateway.calls import Calls, stopping
+from surefoot_workers.gateway.desk import Desk, item_timeout_s
+from surefoot_workers.gateway.request_queue import Ticket
+
+_METHODS = {"route": "Route", "budget_for": "BudgetFor"}
+
+
+class RouteStream:
+    """Reads on only while the window and the queue have room, and gRPC then slows the sender."""
+
+    def __init__(self, desk: Desk, calls: Calls) -> None:
+        self._desk = desk
+        self._calls = calls
+        self._window = asyncio.Semaphore(limits.STREAM_WINDOW)
+        self._tickets: set[Ticket] = set()
+        self._finished: asyncio.Queue[StreamRoutesResponse | None] = asyncio.Queue()
+
+    async def replies(
+        self, requests: AsyncIterator[StreamRoutesRequest]
+    ) -> AsyncGenerator[StreamRoutesResponse, None]:
+        reader = asyncio.create_task(self._read(requests))
+        reader.add_done_callback(lambda _: self._finished.put_nowait(None))
+
+        def stop_reading(_: object) -> None:
+            reader.cancel()
+
+        self._calls.closing.add_done_callback(stop_reading)
+        try:
+            while not reader.done() or self._tickets or not self._finished.empty():
+                if reply := await self._finished.get():
+                    yield reply
+                    self._window.release()
+            if reader.cancelled():
+                raise stopping()  # What was accepted is answered. The rest goes to another gateway.
+            reader.result()
+        finally:
+            self._calls.closing.remove_done_callback(stop_reading)
+            reader.cancel()
+            for ticket in list(self._tickets):
+                ticket.reply.cancel()
+
+    async def _read(self, requests: AsyncIterator[StreamRoutesRequest]) -> None:
+        async for request in requests:
+            await self._window.acquire()
+            await self._accept(request)
+
+    async def _accept(self, request: StreamRoutesRequest) -> None:
+        started = time.perf_counter()
+        try:
+            if len(request.id) > limits.MAX_ID_CHARACTERS:
+                request.id = request.id[: limits.MAX_ID_CHARACTERS]
+                message = f"is longer than {limits.MAX_ID_CHARACTERS} characters"
+                raise InvalidArgumentError(message, "id")
+            query = request.WhichOneof("query")
+            if query is None:
+                raise InvalidArgumentError("must be a route or a budget_for request", "query")
+            bulk = request.priority != PRIORITY_INTERACTIVE
+            ticket = self._desk.ticket(
+                _METHODS[query], getattr(request, query), item_timeout_s(request), bulk
+            )
+        except Exception as error:
+            self._reply(request.id, call_error(error), started)
+            return
+        trip_id = request.id
+
+        def ended(reply: asyncio.Future[bytes]) -> None:
+            self._tickets.discard(ticket)
+            if reply.cancelled():
+                self._finished.put_nowait(None)
+            else:
+                error = reply.exception()
+                self._reply(trip_id, call_error(error) if error else reply.result(), started)
+
+        self._tickets.add(ticket)
+        ticket.reply.add_done_callback(ended)
+        await self._desk.queue.put_when_room(ticket)
+
+    def _reply(self, trip_id: str, result: bytes | CallError, started: float) -> None:
+        reply, error = StreamRoutesResponse(id=trip_id), None
+        if isinstance(result, CallError):
+            error = result
+            reply.error.CopyFrom(error.as_message())
+        else:
+            reply.route.MergeFromString(result)
+            if not reply.route.proven_optimal:
+                self._calls.metrics.unproven.inc()
+        self._calls.record("StreamRoutes.item", started, error, trip_id)
+        self._finished.put_nowait(reply)

@@ -1,0 +1,34 @@
+"""Every limit and default of the service, beyond those of the engine."""
+
+from collections.abc import Sized
+
+from surefoot_engine.errors import InvalidArgumentError
+
+DEFAULT_PORT = 50051
+DEFAULT_QUEUE_SIZE = 512
+DEFAULT_MAX_STREAMS = 4096
+DEFAULT_TIMEOUT_S = 60.0
+"""For a request that names no deadline."""
+MAX_TIMEOUT_S = 3600.0
+DRAIN_S = 20.0
+
+MAX_MESSAGE_BYTES = 16 << 20
+MAX_QUEUE_BYTES = 128 << 20
+MAX_ID_CHARACTERS = 1024
+"""Of a place, or of a trip on a stream."""
+MAX_VEHICLES = 50_000
+MAX_PATH_ITEMS = 100_000
+MAX_MATRIX_SIDE = 10_000
+MAX_MATRIX_CELLS = 1_000_000
+MAX_PREPROCESS_PLACES = 10_000
+MAX_OPEN_UPDATES = 16
+MAX_ACTORS = 1024
+"""In one role."""
+MAX_ACTORS_PER_CORE = 4
+STREAM_WINDOW = 128
+"""The trips of one stream that may be without a reply."""
+
+
+def check_count(items: Sized, most: int, field: str) -> None:
+    if len(items) > most:
+        raise InvalidArgumentError(f"has {len(items):,} items, and the limit is {most:,}", field)

@@ -1,0 +1,139 @@
+"""What gateways and actors say to each other."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeAlias
+
+from surefoot_engine.network.places import Place
+from surefoot_workers.errors import CallError
+
+Handle: TypeAlias = Any
+"""A Ray actor."""
+Ref: TypeAlias = Any
+"""An object in Ray's object store."""
+
+COORDINATOR = "coordinator"
+POLICY, PATH, PREPROCESSOR = ROLES = ("policy", "path", "preprocessor")
+
+SLICE_S = 0.025
+"""An actor hands back what is left of a batch after this long, so that no reply waits for many."""
+
+
+class PolicyKey(NamedTuple):
+    """Names a warm policy. One policy serves every congestion factor."""
+
+    time_set: str | None
+    destination: Place
+
+
+class JobKey(NamedTuple):
+    """Names the potentials of a region, or with `origin_region` those of a pair of regions."""
+
+    time_set: str | None
+    region: int
+    origin_region: int | None = None
+
+
+class Layout(NamedTuple):
+    """The regions and the horizon that potentials are built for."""
+
+    grid: int | None
+    horizon_s: float | None
+
+
+AS_FOUND = Layout(None, None)
+"""That of the potentials on the disk, or the engine's default."""
+
+
+class Parcel(NamedTuple):
+    """Finished potentials, on their way to another disk."""
+
+    job: JobKey
+    layout: Layout
+    content: bytes | None
+    """None if the file has been damaged since."""
+
+
+class Pin(NamedTuple):
+    """One network version, for a request that takes several calls."""
+
+    version: int
+    overlay: Ref
+
+
+class MatrixPart(NamedTuple):
+    pin: Pin
+    first_row: int
+    column: int
+
+
+class Task(NamedTuple):
+    id: int
+    method: str
+    request: bytes
+    time_left_s: float
+    """Not a deadline, as machines do not share a clock."""
+    time_set: str | None
+    key: PolicyKey | None
+    part: MatrixPart | None
+
+
+class Batch(NamedTuple):
+    tasks: list[Task]
+    version: int
+    """No answer may rest on an older network."""
+    policies: dict[PolicyKey, Ref]
+    """Hints. An answer is the same without them."""
+
+
+class Outcome(NamedTuple):
+    reply: bytes | CallError
+    warm: bool = False
+    horizon_s: float | None = None
+    """How far, at a factor of 1, a warm policy has to reach to serve this request."""
+
+
+class BatchDone(NamedTuple):
+    outcomes: list[Outcome]
+    """For the first tasks, and at least for one. The others were not started."""
+    version: int
+
+
+@dataclass
+class Use:
+    """The requests for one destination that a gateway has seen since it last said so."""
+
+    hits: int = 0
+    misses: int = 0
+    horizon_s: float = 0.0
+
+
+class Revision(NamedTuple):
+    """A moment in the life of one policy actor's cache."""
+
+    incarnation: str = ""
+    changes: int = 0
+
+
+class Listing(NamedTuple):
+    """How a policy actor's cache has changed since a revision."""
+
+    revision: Revision
+    added: dict[PolicyKey, Ref]
+    keys: list[PolicyKey] | None
+    """All that is in it. None if nothing has changed."""
+    busy: bool
+    """True if more is about to be added."""
+
+
+class Roster(NamedTuple):
+    version: int
+    counts: dict[str, int]
+    """By role. The actors are named ROLE-0, ROLE-1 and so on."""
+
+
+class Description(NamedTuple):
+    node: str
+    pid: int
+    version: int | None
+    cache: dict[str, int] | None = None
+    """The fields of a CacheInfo."""

@@ -1,0 +1,45 @@
+"""Starts the daemons of one Ray node on loopback, and exits. Only the launcher runs it.
+
+    python ray_node.py [HEAD_ADDRESS]
+
+`ray start` does the same, but it always opens a Ray Client server on a fixed port, and with the
+loopback switch on it will not join a head. `ray.init` would take over the process group.
+"""
+
+import sys
+from pathlib import Path
+
+ADDRESS_FILE = "address"
+
+
+def main(head_address: str | None) -> None:
+    if not (Path.home() / "ray_bootstrap_config.yaml").exists():
+        sys.exit("this is not the launcher's private HOME")
+    from ray._private.node import Node
+    from ray._private.parameter import RayParams
+
+    class QuietNode(Node):
+        def start_api_server(self, **_: object) -> None:
+            """Even without a dashboard, this process would start, only to report usage."""
+
+    is_head = head_address is None
+    params = RayParams(
+        gcs_address=head_address,
+        node_ip_address="127.0.0.1",
+        num_gpus=0,
+        include_dashboard=False,
+        include_log_monitor=False,  # type: ignore[arg-type]
+        no_monitor=True,
+        # Free ports, so that several services can run on one machine.
+        min_worker_port=0,
+        max_worker_port=0,
+        dashboard_agent_listen_port=0,
+    )
+    node = QuietNode(
+        params, head=is_head, shutdown_at_exit=False, spawn_reaper=False, ray_init_cluster=is_head
+    )
+    (Path.home() / ADDRESS_FILE).write_text(node.gcs_address)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1] if sys.argv[1:] else None)

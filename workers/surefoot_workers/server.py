@@ -1,0 +1,107 @@
+"""A running service, from its start to its last process."""
+
+import asyncio
+import errno
+import socket
+import threading
+from collections.abc import Callable, Coroutine
+from contextlib import ExitStack
+from os import PathLike
+from typing import Any, Self, TypeVar
+
+from surefoot_engine import Network, load_network
+from surefoot_engine.warmup import compile_kernels, kernels_cached
+from surefoot_workers import launcher
+from surefoot_workers.errors import StartError
+from surefoot_workers.settings import Settings
+
+Result = TypeVar("Result")
+
+
+class Server:
+    """Serves a network while its `with` block runs. A process can run one at a time.
+
+    Entering returns when requests are answered. Leaving drains them, and ends every process that
+    was started; actors on a cluster that was joined stay for the other gateways.
+    """
+
+    def __init__(
+        self,
+        network: Network | str | PathLike[str],
+        settings: Settings | None = None,
+        *,
+        step_s: float | None = None,
+        say: Callable[[str], object] = lambda line: None,
+    ) -> None:
+        """`say` is told what is going on during the start."""
+        self._network = network
+        self._step_s = step_s
+        self._settings = settings or Settings()
+        self._say = say
+        self._cleanup = ExitStack()
+        self.address = ""
+        """HOST:PORT, once it has started."""
+
+    def __enter__(self) -> Self:
+        with ExitStack() as cleanup:
+            self._start(cleanup)
+            self._cleanup = cleanup.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._cleanup.close()
+
+    def _start(self, cleanup: ExitStack) -> None:
+        settings = self._settings
+        for port in settings.port, settings.metrics_port:
+            _check_port(settings.host, port or 0)
+        # Ray starts while the network loads.
+        cluster = settings.ray_address or cleanup.enter_context(launcher.Node())
+        network = self._network
+        if not isinstance(network, Network):
+            network = load_network(network, step_s=self._step_s)
+        if not settings.ray_address and not kernels_cached():
+            # Here, or every actor would do it side by side.
+            self._say("Compiling the kernels. This happens once, and takes a minute or so ...")
+            compile_kernels()
+        self._say("Joining Ray ..." if settings.ray_address else "Starting Ray and the actors ...")
+        cleanup.callback(launcher.disconnect)
+        launcher.connect(cluster, settings.name)
+
+        from surefoot_workers.gateway.gateway import Gateway  # It imports Ray.
+
+        loop = cleanup.enter_context(_LoopThread())
+        gateway = Gateway(network, settings)
+        cleanup.callback(lambda: loop.run(gateway.stop()))
+        self.address = loop.run(gateway.start())
+
+
+def _check_port(host: str, port: int) -> None:
+    """Fails now, and not after Ray has started."""
+    try:
+        socket.create_server((host, port), family=socket.getaddrinfo(host, port)[0][0]).close()
+    except OSError as error:
+        cause = "the port is in use" if error.errno == errno.EADDRINUSE else error.strerror
+        raise StartError(f"cannot listen on {host}:{port}: {cause}") from None
+
+
+class _LoopThread:
+    """An event loop beside the main thread, which stays free for signals and for the caller."""
+
+    def __enter__(self) -> Self:
+        self._loop = asyncio.new_event_loop()
+        self._thread = threading.Thread(target=self._loop.run_forever, name="gateway", daemon=True)
+        self._thread.start()
+        return self
+
+    def run(self, work: Coroutine[Any, Any, Result]) -> Result:
+        future = asyncio.run_coroutine_threadsafe(work, self._loop)
+        try:
+            return future.result()
+        finally:
+            future.cancel()
+
+    def __exit__(self, *_: object) -> None:
+        # It is not closed: Ray and gRPC may still hand it results that nobody waits for.
+        self._loop.call_soon_threadsafe(self._loop.stop)
+        self._thread.join()

@@ -1,0 +1,99 @@
+"""From the engine's results to the messages with the same field names."""
+
+import json
+from collections.abc import Callable
+from functools import cache
+from typing import Any, TypeVar
+
+from google.protobuf.message import Message
+
+from surefoot.v1 import results_pb2
+from surefoot_engine.network import geometry
+from surefoot_engine.results import Reach
+
+Kind = TypeVar("Kind", bound=Message)
+Writer = Callable[[Any, Any, str | None], object]
+"""Takes the message, the value of one field, and the geometry format."""
+
+
+def message(kind: type[Kind], result: object, geometry_format: str | None = None) -> Kind:
+    written = kind()
+    fill(written, result, geometry_format)
+    return written
+
+
+def fill(target: Message, result: object, geometry_format: str | None = None) -> None:
+    for name, write in _writers(target.DESCRIPTOR):
+        value = getattr(result, name)
+        if value is None:
+            continue
+        if write is None:
+            setattr(target, name, value)
+        else:
+            write(target, value, geometry_format)
+
+
+def reach(found: Reach, as_geojson: bool) -> results_pb2.Reach:
+    written = results_pb2.Reach(
+        network_version=found.network_version, time_set=found.time_set, modelled=found.modelled
+    )
+    if as_geojson:
+        written.geojson = _json(found.geojson)
+        return written
+    for node, probability, point in zip(
+        found.nodes, found.probabilities, found.points, strict=True
+    ):
+        added = written.nodes.add(node=node, probability=probability)
+        if point:
+            added.point.lat, added.point.lon = point
+    return written
+
+
+@cache
+def _writers(descriptor: Any) -> list[tuple[str, Writer | None]]:
+    return [(field.name, _writer(field)) for field in descriptor.fields]
+
+
+def _writer(field: Any) -> Writer | None:
+    """None for a field that takes its value as it is."""
+    name = field.name
+    if name == "geometry":
+        return _write_geometry
+    if name == "quantiles_s":
+        return lambda target, times_s, _: [
+            target.quantiles_s.add(level=level, time_s=time_s) for level, time_s in times_s.items()
+        ]
+    if field.enum_type:
+        prefix = f"{field.enum_type.name.upper()}_"
+        numbers = {v.name.removeprefix(prefix).lower(): v.number for v in field.enum_type.values}
+        return lambda target, member, _: setattr(target, name, numbers[member])
+    if field.message_type and field.is_repeated:
+
+        def write_each(target: Any, results: Any, geometry_format: str | None) -> None:
+            add = getattr(target, name).add
+            for result in results:
+                fill(add(), result, geometry_format)
+
+        return write_each
+    if field.message_type:
+        return lambda target, result, form: fill(getattr(target, name), result, form)
+    if field.is_repeated:
+        return lambda target, values, _: getattr(target, name).extend(values)
+    return None
+
+
+def _write_geometry(target: Any, line: geometry.Line, geometry_format: str | None) -> None:
+    if not line or geometry_format == "none":
+        return
+    if geometry_format == "polyline":
+        target.geometry.polyline = geometry.polyline(line)
+    elif geometry_format == "geojson":
+        target.geometry.geojson = _json(geometry.geojson(line))
+    else:
+        lats, lons = zip(*line, strict=True)
+        target.geometry.lats.extend(lats)
+        target.geometry.lons.extend(lons)
+
+
+def _json(value: object) -> str:
+    return json.dumps(value, separators=(",", ":"))
