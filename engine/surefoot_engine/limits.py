@@ -13,11 +13,14 @@ MAX_NODES = 20_000_000
 MAX_EDGES = 50_000_000
 MAX_EDGE_STEPS = 1_000_000
 """The longest time that one edge may take, in steps."""
+MAX_EDGE_TAPS = 4_000_000
+"""The most steps that the components of one edge's distribution may cover together."""
 MAX_TAPS = 1_000_000_000
 """The most (time, probability) pairs in all of a network's distributions together."""
 MIN_SCALE = 0.01
 MAX_SCALE = 1000.0
 """The range of the factor by which a traffic update scales a road's times."""
+MIN_SPEED_KPH = 0.001
 MAX_SPEED_KPH = 500.0
 MAX_SNAP_M = 1000.0
 """How far a point may be from the road that it is moved to."""

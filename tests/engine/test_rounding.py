@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from surefoot_engine import InvalidArgumentError
+from surefoot_engine import InvalidArgumentError, Router
 from surefoot_engine.network.distributions import Distributions, Family
 from surefoot_engine.network.rounding import round_to_steps
 from tests.maps import table_network, taps_of
@@ -80,3 +80,18 @@ def test_any_mixture_gives_well_formed_taps(seed):
 def test_an_absurd_step_is_refused(tmp_path, step_s):
     with pytest.raises(InvalidArgumentError, match="step_s"):
         table_network(tmp_path, "from,to,time_s\na,b,1", step_s=step_s)
+
+
+@pytest.mark.parametrize(("step_s", "error"), [(1, 0.06), (0.25, 0.02)])
+def test_two_hundred_short_edges_against_a_simulation(tmp_path, step_s, error):
+    random = np.random.default_rng(1)
+    means = random.uniform(0.4, 3, 200)
+    rows = (f"{e},{e + 1},{mean},{0.3 * mean}" for e, mean in enumerate(means))
+    network = table_network(tmp_path, "\n".join(("from,to,mean_s,sd_s", *rows)), step_s=step_s)
+    drives = sum(exact("lognormal", mean, 0.3 * mean).rvs(50_000, random) for mean in means)
+    router = Router(network)
+    budgets = range(*np.percentile(drives, (1, 99)).astype(int))
+    routes = [router.route("0", "200", budget_s) for budget_s in budgets]
+    gaps = [abs(route.probability - np.mean(drives <= route.budget_s)) for route in routes]
+    assert max(gaps) < error
+    assert routes[0].expected_time_s == pytest.approx(means.sum(), rel=1e-9)

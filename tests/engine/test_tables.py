@@ -121,6 +121,7 @@ def test_neighbours_decide_what_a_comma_means(separator, cells, values):
         ("from,to,histogram\na,b,1:1\na,b,1:0.5 1e12:0.5", "line 3, column histogram: the travel"),
         ("from,to,mean_s,sd_s\na,b,1,1e200", "past the limit of 1,000,000 steps"),
         ("from,to,mean_s,sd_s,family\na,b,1,1e9,gamma", "past the limit of 1,000,000 steps"),
+        ("from,to,mixture\na,b," + "1:5e5:5e4 " * 9, "components pass the limit"),
         (b"PK\x03\x04rest of a workbook", "save the table as CSV"),
         (bytes(range(256)), "not a text file"),
         (b"from,to,time_s\n\x81,b,1", "save it as UTF-8"),

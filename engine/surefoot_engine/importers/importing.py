@@ -6,6 +6,8 @@ from importlib import import_module
 from os import PathLike
 from pathlib import Path
 
+import numpy as np
+
 from surefoot_engine.errors import DataError, InvalidArgumentError
 from surefoot_engine.importers import sniffing
 from surefoot_engine.importers.job import ImportReport, Job, Progress
@@ -57,7 +59,9 @@ def import_network(
         report=ImportReport(kind),
     )
     read = getattr(import_module(f"{__package__}.{module}"), reader)
-    return read(replace(job, progress=progress or job.progress)), job.report
+    # Absurd values overflow on their way to the limit on an edge's time, which refuses them.
+    with np.errstate(all="ignore"):
+        return read(replace(job, progress=progress or job.progress)), job.report
 
 
 def _file(path: Path) -> Path:

@@ -52,27 +52,23 @@ def round_to_steps(
 ) -> TravelTimes:
     """The travel times of `source` on a grid of `step_s`. `progress` gets (rows done, rows)."""
     step_s = check_step(step_s)
-    counts, steps, masses = [np.empty(0, np.int64)], [np.empty(0, np.int32)], [np.empty(0, "f4")]
     # Absurd parameters overflow on their way to being refused, and log(0) is meant.
     with np.errstate(all="ignore"):
         parts = _measure(source, step_s)
         taps_before = offsets(parts.high - parts.low + 1)[source.first]
-        if taps_before[-1] > limits.MAX_TAPS:
-            raise _too_long(
-                int(np.argmax(taps_before > limits.MAX_TAPS)) - 1,
-                f"the distributions pass the limit of {limits.MAX_TAPS:,} steps in all; "
-                "use a longer step",
-            )
+        _check_taps(taps_before)
+        # Components overlap, so the ends of these arrays stay untouched and cost no memory.
+        steps, masses = np.empty(taps_before[-1], np.int32), np.empty(taps_before[-1], np.float32)
+        first = np.zeros(len(source) + 1, np.int64)
         for start, stop in _chunks(taps_before):
-            first = source.first[start : stop + 1]
-            chunk = _Components._make(array[first[0] : first[-1]] for array in parts)
-            count, step, mass = _round_rows(chunk, np.diff(first))
-            counts.append(count)
-            steps.append(step)
-            masses.append(mass)
+            rows = source.first[start : stop + 1]
+            chunk = _Components._make(array[rows[0] : rows[-1]] for array in parts)
+            counts, step, mass = _round_rows(chunk, np.diff(rows))
+            first[start + 1 : stop + 1] = first[start] + counts.cumsum()
+            steps[first[start] : first[stop]], masses[first[start] : first[stop]] = step, mass
             if progress:
                 progress(stop, len(source))
-    taps = Taps(offsets(np.concatenate(counts)), np.concatenate(steps), np.concatenate(masses))
+    taps = Taps(first, steps[: first[-1]], masses[: first[-1]])
     return TravelTimes(step_s, taps, _row_means(source, parts) * step_s, source)
 
 
@@ -84,6 +80,16 @@ def exact_means(source: Distributions) -> F64:
 
 def _row_means(source: Distributions, parts: _Components) -> F64:
     return np.add.reduceat(parts.weight * parts.floored_mean, source.first[:-1])
+
+
+def _check_taps(taps_before: I64) -> None:
+    for taps, most, whose in (
+        (np.diff(taps_before), limits.MAX_EDGE_TAPS, "this distribution's components"),
+        (taps_before[1:], limits.MAX_TAPS, "the distributions up to here"),
+    ):
+        for row in np.flatnonzero(taps > most)[:1].tolist():
+            message = f"{whose} pass the limit of {most:,} steps in all; use a longer step"
+            raise _too_long(row, message)
 
 
 def _too_long(row: int, message: str) -> TooLongError:

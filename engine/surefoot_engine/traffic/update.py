@@ -141,6 +141,8 @@ def _read(tables: Iterable[Table], replace: bool, time_set: str | None) -> Traff
 def _news(table: Table) -> tuple[Distributions, F64, F64, NDArray[Any], NDArray[Any]]:
     factor = table.numbers("factor", limits.MIN_SCALE, limits.MAX_SCALE, required=False)
     speed_kph = table.numbers("speed_kph", 0, limits.MAX_SPEED_KPH, required=False)
+    crawls = (speed_kph > 0) & (speed_kph < limits.MIN_SPEED_KPH)
+    table.check(~crawls, "speed_kph", f"must be 0, or at least {limits.MIN_SPEED_KPH}")
     closes, reopens = table.flags("closed")
     sets = np.any([table.filled(column) for column in forms.FORMS], axis=0)
     scales, reports = ~np.isnan(factor), ~np.isnan(speed_kph)

@@ -218,3 +218,14 @@ def test_a_useless_map_is_refused(tmp_path, text, message):
     (tmp_path / "map.osm").write_text(text)
     with pytest.raises(DataError, match=rf"map\.osm: .*{message}"):
         import_network(tmp_path / "map.osm")
+
+
+def test_progress_runs_to_a_known_total(tmp_path):
+    nodes = (node(n, n) for n in range(1, 2002))
+    (tmp_path / "map.osm").write_text(
+        osm_text(*nodes, *(way(n, [n, n + 1]) for n in range(1, 2001)))
+    )
+    calls = []
+    import_network(tmp_path / "map.osm", progress=lambda *call: calls.append(call))
+    assert calls[:2] == [("Reading ways", 1000, 2000), ("Reading ways", 2000, 2000)]
+    assert calls[-1] == ("Rounding times", 2, 2)

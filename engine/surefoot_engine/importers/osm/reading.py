@@ -3,6 +3,7 @@
 from array import array
 from collections.abc import Iterator
 from contextlib import contextmanager
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +19,7 @@ from surefoot_engine.importers.osm import tags
 from surefoot_engine.importers.sniffing import is_pbf
 
 _DIRECTIONS = (":forward", ":backward")
-_ENOUGH = 1000
+_REPORT_EVERY = 1000
 
 
 class Way(NamedTuple):
@@ -41,7 +42,7 @@ class Restriction(NamedTuple):
 
 
 class Extract:
-    """pyosmium calls `node`, `way` and `relation`, and its objects die when the call returns."""
+    """Copies what it needs, since pyosmium's objects die when the call that got them returns."""
 
     def __init__(self, job: Job) -> None:
         self._job = job
@@ -53,17 +54,20 @@ class Extract:
         """For each signal, the direction along its way that it faces, if only one."""
         self.barriers: set[int] = set()
         self.restrictions: list[Restriction] = []
+        self._done = self._total = 0
         self._locations = osmium.index.create_map("flex_mem")
 
     def read(self) -> None:
         # Two passes, because some files, such as Overpass's, list ways before their nodes.
         locate = osmium.NodeLocationsForWays(self._locations)
         locate.ignore_errors()
-        self._job.progress("Reading ways", 0, None)
-        with self._reader(osmium.osm.NODE) as reader:
-            osmium.apply(reader, locate, osmium.filter.KeyFilter("highway", "barrier"), self)
+        wanted = osmium.filter.KeyFilter("highway", "barrier", "route", "type")
+        with self._reader(osmium.osm.NODE | osmium.osm.WAY) as reader:
+            survey = SimpleNamespace(node=self._node, way=self._count)
+            osmium.apply(reader, locate, wanted, survey)
         with self._reader(osmium.osm.WAY | osmium.osm.RELATION) as reader:
-            osmium.apply(reader, locate, osmium.filter.KeyFilter("highway", "type", "route"), self)
+            roads = SimpleNamespace(way=self._way, relation=self._relation)
+            osmium.apply(reader, locate, wanted, roads)
 
     def locate(self, node_ids: I64) -> F64:
         """The (lat, lon) of each node, NaN where the file lacks it."""
@@ -82,19 +86,26 @@ class Extract:
                     points.extend((location.lat, location.lon))
             except (KeyError, osmium.InvalidLocationError):
                 points.extend((np.nan, np.nan))
-            if done % _ENOUGH == 0:
+            if done % _REPORT_EVERY == 0:
                 self._job.progress("Placing nodes", done, len(node_ids))
         self._locations.clear()
         return np.array(points).reshape(-1, 2)
 
-    def node(self, node: osmium.osm.Node) -> None:
+    def _node(self, node: osmium.osm.Node) -> None:
         if node.tags.get("highway") == "traffic_signals":
             facing = node.tags.get("traffic_signals:direction") or node.tags.get("direction")
             self.signals[node.id] = facing or ""
         if tags.stops_cars(node.tags):
             self.barriers.add(node.id)
 
-    def way(self, way: osmium.osm.Way) -> None:
+    def _count(self, way: osmium.osm.Way) -> None:
+        self._total += 1
+
+    def _way(self, way: osmium.osm.Way) -> None:
+        self._done += 1
+        if self._done % _REPORT_EVERY == 0:
+            check_size(self._job.path, edges=len(self.ways))
+            self._job.progress("Reading ways", self._done, self._total)
         highway = way.tags.get("highway")
         left_out = self._job.report.left_out
         if way.id in self.ways or way.deleted:
@@ -131,11 +142,8 @@ class Extract:
                 backward,
                 *speeds,
             )
-            if len(self.ways) % _ENOUGH == 0:
-                check_size(self._job.path, edges=len(self.ways))
-                self._job.progress("Reading ways", len(self.ways), None)
 
-    def relation(self, relation: osmium.osm.Relation) -> None:
+    def _relation(self, relation: osmium.osm.Relation) -> None:
         if not (relation.tags.get("type") or "").startswith("restriction") or relation.deleted:
             return
         kind = tags.restriction(relation.tags)
