@@ -7,7 +7,7 @@ import statistics
 import subprocess
 import sys
 import time
-from importlib.metadata import version
+from importlib.metadata import distributions
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +18,8 @@ def environment(seed):
     info = Path("/proc/cpuinfo")
     lines = info.read_text().splitlines() if info.exists() else []
     models = (line.partition(":")[2].strip() for line in lines if line.startswith("model name"))
-    packages = {name: version(name) for name in ("surefoot", "numpy", "scipy", "numba", "osmium")}
+    names = "surefoot", "numpy", "scipy", "numba", "osmium"
+    packages = {name: found.version for name in names for found in distributions(name=name)}
     return {
         "seed": seed,
         "cpu": next(models, platform.processor()),
@@ -69,4 +70,5 @@ def report(figures, seed, path):
     for name, value in figures.items():
         print(f"{name:32} {value:.4g}" if isinstance(value, float) else f"{name:32} {value}")
     if path:
+        Path(path).parent.mkdir(parents=True, exist_ok=True)
         Path(path).write_text(json.dumps(environment(seed) | figures, indent=2) + "\n")
