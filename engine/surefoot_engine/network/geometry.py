@@ -22,7 +22,8 @@ def trace(topology: Topology, edges: Sequence[int], start: float = 0.0, end: flo
         return ()
     path = np.asarray(edges)
     if topology.shapes is None and start == 0 and end == 1:
-        points = topology.coordinates[np.append(topology.tail[path[0]], topology.head[path])]
+        nodes = np.concatenate((topology.tail.take(path[:1]), topology.head.take(path)))
+        points = topology.coordinates.take(nodes, axis=0)
     else:
         points = _along(segments_of(topology), path, start, end)
     return () if np.isnan(points).any() else tuple(zip(*points.T.tolist(), strict=True))

@@ -55,4 +55,5 @@ class Clock:
 
     def seconds(self, steps: float) -> float:
         """Whole steps as seconds, without the noise of binary fractions."""
-        return round(float(steps) * self.step_s, 9)
+        time_s = float(steps) * self.step_s
+        return time_s if time_s.is_integer() else round(time_s, 9)

@@ -15,9 +15,10 @@ from surefoot_engine.query.workspace import Mask
 
 _SLIM = 0.1
 """Below this chance, it pays to look for a better first route."""
-_FURTHER_CUTS = (2, -1)
+_FURTHER_CUTS = (-1, 2, -3)
 """Rungs above or below the first. Each costs two searches, but only within the corridor."""
-_SMALL_ENOUGH = 64
+_SMALL_ENOUGH = 1000
+"""With no more edges, a further cut was measured to cost more than it saves."""
 
 
 def cut_corridor(journey: Journey, opens: U16, budget_s: float, least_chance: float = 0.0) -> Mask:
@@ -30,7 +31,7 @@ def cut_corridor(journey: Journey, opens: U16, budget_s: float, least_chance: fl
         chance = max((least_chance or chance) - 2 * TOLERANCE, TOLERANCE / 2)
         # With several factors, the chance that matters is that under the one on the margin.
         typical = chance if len(budgets) == 1 else min(chance, 0.6)
-        return chance, rung_near(math.sqrt(0.5 - 2 * math.log(typical)) / max(sd_steps, 0.5))
+        return chance, rung_near(0.85 * math.sqrt(0.5 - 2 * math.log(typical)) / max(sd_steps, 0.5))
 
     chance, rung = to_beat()
     done: set[int] = set()

@@ -54,7 +54,7 @@ class Journey:
 
     def learn_shortest(self, distance: F64, via: I32, starts: Seeds) -> None:
         """Evaluates the shortest path of a tree that was grown from the target, if it has one."""
-        totals = (distance[starts.vertex] + starts.length).tolist()
+        totals = (distance.take(starts.vertex) + starts.length).tolist()
         if min(totals, default=np.inf) < np.inf:
             way = totals.index(min(totals))
             path = path_down(self.costs, self.workspace, via, int(starts.vertex[way]), self.target)

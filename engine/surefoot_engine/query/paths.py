@@ -40,7 +40,7 @@ class Path(NamedTuple):
         return (*before, *self.edges.tolist(), *after)
 
     def nodes(self, topology: Topology) -> tuple[str, ...]:
-        numbers = topology.head[self.edges].tolist()
+        numbers = topology.head.take(self.edges).tolist()
         if len(self.edges):
             numbers.insert(0, topology.tail[self.edges[0]])
         elif self.after:
@@ -61,7 +61,7 @@ class TimedPath:
     def __init__(self, path: Path, costs: Costs, clock: Clock, workspace: Workspace) -> None:
         self.path, self.clock = path, clock
         legs = path.legs
-        self.mean_s = float(costs.times.mean_s[path.edges].sum()) + sum(x.mean_s for x in legs)
+        self.mean_s = float(costs.times.mean_s.take(path.edges).sum()) + sum(x.mean_s for x in legs)
         """Before any factor."""
         top, room, count = limits.MAX_BUDGET_STEPS, 4096, arrival.TOO_SMALL
         while count == arrival.TOO_SMALL:
@@ -95,7 +95,7 @@ class TimedPath:
     def _quantiles(self, levels: F64) -> list[float]:
         out = np.empty(len(levels))
         arrival.quantiles(self.cdf, self.lo, self.clock.factors, self.clock.weights, levels, out)
-        return [self.clock.seconds(steps) for steps in out.tolist()]
+        return list(map(self.clock.seconds, out.tolist()))
 
     def quantile_s(self, level: float) -> float:
         """The least budget in whole steps that reaches `level`, or infinity past the limit."""
