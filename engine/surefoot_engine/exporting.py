@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from surefoot_engine import durable, stored
-from surefoot_engine.errors import NotFoundError, StorageError
+from surefoot_engine.errors import StorageError
 from surefoot_engine.network.distributions import Family
 from surefoot_engine.network.network import Network
 from surefoot_engine.network.travel_times import Congestion, TravelTimes
@@ -30,9 +30,7 @@ def export_network(
     Returns what the network has that the tables cannot hold.
     """
     network, path = with_overlay(network, None), Path(path)
-    if time_set is not None and time_set not in network.time_sets:
-        known = ", ".join(network.time_sets) or "none"
-        raise NotFoundError(f"the network has no set {time_set[:80]!r}; it has {known}", "time_set")
+    time_set = network.choose_time_set(time_set, None)
     times = network.times if time_set is None else network.time_sets[time_set]
     topology = network.topology
     edges = path if path.suffix.lower() == ".csv" else path / "edges.csv"

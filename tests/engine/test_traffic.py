@@ -83,7 +83,7 @@ def test_an_update_changes_one_set_of_times_or_all(network):
     assert (both.times.mean_s[1], both.time_sets["night"].mean_s[1]) == (60, 30)
     one = patched(both, time_set="night", replace=True)
     assert (one.times, one.time_sets["night"].mean_s[1]) == (both.times, 15)
-    with pytest.raises(NotFoundError, match=r"time_set: .*it has night"):
+    with pytest.raises(NotFoundError, match=r"time_set: .*has 'night'"):
         patched(network, time_set="day")
 
 

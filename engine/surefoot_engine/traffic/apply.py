@@ -33,10 +33,7 @@ class TrafficReport:
 def apply_traffic(network: Network, update: TrafficUpdate) -> tuple[Network, TrafficReport]:
     """The next version of `network`. An error means that nothing of the update was applied."""
     sets = _sets(network)
-    if update.time_set not in sets:
-        known = ", ".join(network.time_sets) or "none"
-        message = f"the network has no set {str(update.time_set)[:80]!r}; it has {known}"
-        raise NotFoundError(message, "time_set")
+    time_set = network.choose_time_set(update.time_set, None)
     topology = network.topology
     edges = match_edges(topology, update)
     segments = match_segments(topology, update, edges)
@@ -50,7 +47,7 @@ def apply_traffic(network: Network, update: TrafficUpdate) -> tuple[Network, Tra
         )
 
     changes = dict(network.traffic.changes) if network.traffic else {}
-    for name in sets if update.time_set is None else [update.time_set]:
+    for name in sets if time_set is None else [time_set]:
         before = Changes() if update.replace else changes.get(name, Changes())
         changes[name] = merge(topology, sets[name].source, before, update, edges, segments)
     base = base_digest(network)
