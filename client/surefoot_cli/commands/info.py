@@ -37,7 +37,7 @@ def _rows(summary: "Summary") -> Iterator[tuple[str, object]]:
     yield "Format", f"imported network, version {version}" if version else "edge table"
     yield "Nodes", f"{summary.nodes:,}, such as {', '.join(summary.example_nodes)}"
     yield "Edges", f"{summary.edges:,}"
-    yield "Connected", f"{summary.connected_nodes:,} nodes can all reach each other"
+    yield "Connected", f"{summary.connected_nodes:,} of the nodes in the largest part"
     corners = [f"{lat:.5f},{lon:.5f}" for lat, lon in summary.bounds]
     yield "Coordinates", " to ".join(corners) or "none, so places are node ids"
     yield "Banned turns", summary.banned_turns
