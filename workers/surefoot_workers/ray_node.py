@@ -26,6 +26,7 @@ def main(head_address: str | None) -> None:
     params = RayParams(
         gcs_address=head_address,
         node_ip_address="127.0.0.1",
+        temp_dir=str(Path.home() / "ray"),
         num_gpus=0,
         include_dashboard=False,
         include_log_monitor=False,  # type: ignore[arg-type]

@@ -9,6 +9,7 @@ import ray
 from surefoot_engine.errors import InvalidArgumentError
 from surefoot_workers import limits
 from surefoot_workers.actors import placement
+from surefoot_workers.errors import StartError
 from surefoot_workers.protocol import PATH, POLICY, PREPROCESSOR, ROLES, Handle
 
 _FIELDS = {POLICY: "policy_actors", PATH: "path_actors", PREPROCESSOR: "preprocessors"}
@@ -45,6 +46,8 @@ class Crew:
             if not counts:
                 return
             cores = await asyncio.to_thread(placement.cores_by_node)
+            if not cores:
+                raise StartError("no node of the cluster offers a core: start a worker node first")
             most = min(limits.MAX_ACTORS, int(limits.MAX_ACTORS_PER_CORE * sum(cores.values())))
             for role, count in counts.items():
                 if count > most:

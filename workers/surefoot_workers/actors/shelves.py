@@ -3,10 +3,9 @@
 import threading
 from collections.abc import Iterable
 
-from surefoot_engine.potentials import Job
-
 from surefoot_engine import Network, SurefootError, potentials
 from surefoot_engine.network.places import Place
+from surefoot_engine.potentials import Job
 from surefoot_workers.protocol import AS_FOUND, JobKey, Layout, Parcel
 
 
