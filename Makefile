@@ -1,14 +1,15 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
+INSTALL := "$(BIN)/python" -m pip install --quiet --disable-pip-version-check -c constraints.txt
 export PATH := $(BIN):$(PATH)
 
 .PHONY: demo setup test lint
 
-demo: setup
-	@"$(BIN)/surefoot" demo --output build/demo
+demo: $(VENV)/.installed
+	@"$(BIN)/surefoot" demo --output build
 
-setup: $(VENV)/.installed
+setup: $(VENV)/.installed-dev
 
 test: lint
 	@sh .ci/install-browser
@@ -25,5 +26,10 @@ $(VENV)/.installed: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit("Surefoot needs Python 3.11 or newer: try make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'
 	@echo "Installing Surefoot and what it needs into $(VENV). The first time takes a minute or two."
 	@test -x "$(BIN)/pip" || $(PYTHON) -m venv "$(VENV)"
-	@"$(BIN)/python" -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable ".[dev]"
+	@$(INSTALL) --editable .
+	@touch "$@"
+
+$(VENV)/.installed-dev: $(VENV)/.installed
+	@echo "Installing the tools for checks and tests."
+	@$(INSTALL) --editable ".[dev]"
 	@touch "$@"

@@ -1,5 +1,6 @@
 """Writing for people. Answers go to stdout; progress and errors go to stderr."""
 
+import os
 import re
 import sys
 import threading
@@ -77,6 +78,7 @@ class Progress:
         from tqdm import tqdm
 
         live = sys.stderr.isatty()
+        size = os.get_terminal_size(sys.stderr.fileno()) if live else os.terminal_size((0, 0))
         bar = " |{bar}|" if live else ""
         count = "{n:,.0f} of {total:,.0f}{unit}, " if self._unit else ""
         share = "{desc}: {percentage:3.0f}%" + bar + " " + count + "{remaining} left"
@@ -87,6 +89,9 @@ class Progress:
             unit=self._unit,
             bar_format=share if total else "{desc}: {n:,.0f}{unit}",
             file=sys.stderr if live else _Log(),
+            # Left to itself, tqdm draws nothing on a terminal that gives its size as 0 by 0.
+            ncols=(size.columns or 80) - 1 if live else None,
+            nrows=size.lines or 24,
             delay=0.5,
             mininterval=0.1 if live else 5.0,
             miniters=0,

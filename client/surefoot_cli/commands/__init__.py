@@ -6,6 +6,7 @@ client error or a `CommandError`.
 """
 
 COMMANDS: dict[str, str] = {
+    "demo": "see it work, on a generated city",
     # Networks
     "import": "import a map or a table",
     "info": "describe a network",

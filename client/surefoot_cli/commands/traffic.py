@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import cast
 
 from surefoot_cli import arguments
+from surefoot_cli.errors import CommandError
 from surefoot_cli.output import say_json
 from surefoot_cli.server import connect
 from surefoot_cli.source import add_source, check_source, load
@@ -56,8 +57,16 @@ def _apply(args: argparse.Namespace) -> TrafficReport:
 
 
 def _send(args: argparse.Namespace) -> TrafficReport:
+    from surefoot_client import SurefootError
+
     with open_bytes(args.file, str(args.file)) as file:
         table = file.read()
     with connect(args) as client, doing("Applying the update"):
-        report = client.given(time_set=args.time_set).update_traffic(table, replace=args.replace)
+        try:
+            report = client.update_traffic(table, replace=args.replace, time_set=args.time_set)
+        except SurefootError as error:
+            # The service was sent only the content, which it calls "table".
+            if str(error).startswith(("table,", "table:")):
+                raise CommandError(f"{args.file}{str(error).removeprefix('table')}") from None
+            raise
     return cast(TrafficReport, report)

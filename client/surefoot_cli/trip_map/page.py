@@ -26,7 +26,7 @@ def frontier_for_map(
 ) -> Frontier:
     """The best routes up to where the trip is all but certain, and at least up to `budget_s`."""
     frontier = router.frontier(origin, destination, max_labels=max_labels)
-    settled = frontier.probabilities and frontier.probabilities[-1] >= 1 - 1e-6
+    settled = max(frontier.least_expected_probabilities, default=0) >= 1 - 1e-6
     if budget_s > (frontier.horizon_s or 0) and not settled:
         return router.frontier(origin, destination, budget_s, max_labels=max_labels)
     return frontier

@@ -1,0 +1,136 @@
+"""The map page, in a real browser."""
+
+import base64
+import csv
+import io
+import shutil
+
+import numpy as np
+import pytest
+from PIL import Image
+from playwright.sync_api import expect, sync_playwright
+
+from surefoot_cli.terminal import format_chance
+from surefoot_engine import Router, load_network
+from surefoot_engine.city import generate_city
+
+BEST, FASTEST, SIDE_STREET = (0x00, 0x79, 0x6F), (0xCF, 0x5A, 0x0C), (0xD9, 0xD5, 0xCA)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = next(
+        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
+    )
+    if path is None:
+        pytest.skip("install Chromium to test the map page")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(
+            executable_path=path, args=["--host-resolver-rules=MAP * ~NOTFOUND"]
+        )
+
+
+@pytest.fixture
+def draw(browser, cli, tmp_path):
+    """Opens the map of a route, and checks that it asks for nothing and has no errors."""
+    path, complaints = tmp_path / "trip.html", []
+    page = browser.new_page(viewport={"width": 1280, "height": 760}, color_scheme="light")
+    page.on("pageerror", lambda error: complaints.append(error))
+    page.on("console", lambda message: complaints.append(message.text))
+    page.on("request", lambda request: request.url == path.as_uri() or complaints.append(request))
+
+    def open_page(*words):
+        assert cli("route", *words, "--map", path).status == 0
+        page.goto(path.as_uri())
+        return page
+
+    yield open_page
+    page.close()
+    assert complaints == []
+
+
+def pixels(page, colour):
+    """Where the map has this colour."""
+    page.evaluate("new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))")
+    picture = page.locator("#map").evaluate("canvas => canvas.toDataURL()").partition(",")[2]
+    dots = np.array(Image.open(io.BytesIO(base64.b64decode(picture))).convert("RGB"), int)
+    return set(np.flatnonzero(np.abs(dots - colour).max(axis=2) <= 2).tolist())
+
+
+def test_the_slider_switches_between_the_best_routes(draw, tmp_path):
+    city = generate_city().write(tmp_path / "city")
+    router = Router(load_network(city))
+    page = draw(city, "--from", "home", "--to", "airport", "--budget", 480)
+    assert len(pixels(page, SIDE_STREET)) > 5000
+    assert page.locator("#chart path").count() == 3
+
+    drawn = []
+    for budget_s in 480, 840:
+        page.locator("#slider").fill(str(budget_s))
+        route = router.route("home", "airport", budget_s)
+        expect(page.locator("#best-chance")).to_have_text(format_chance(route.probability))
+        expect(page.locator("#fastest-chance")).to_have_text(
+            format_chance(route.least_expected_probability)
+        )
+        drawn.append((page.inner_text("#best-via"), pixels(page, BEST), pixels(page, FASTEST)))
+    (tight_via, tight, fastest), (ample_via, ample, still_fastest) = drawn
+    assert "Ring" in tight_via
+    assert "Ring" not in ample_via
+    assert len(tight & ample) < 0.2 * len(ample)
+    assert len(fastest & still_fastest) > 0.9 * len(fastest) > 300
+
+    page.click("#zoom-in")
+    assert len(pixels(page, BEST) & ample) < 0.5 * len(ample)
+    page.click("#zoom-fit")
+    assert pixels(page, BEST) == ample
+
+
+def test_a_network_without_coordinates_gets_a_diagram(draw, trip):
+    page = draw(*trip, "--budget", 599)
+    expect(page.locator("#best-chance")).to_have_text("0.0%")
+    expect(page.locator("#notes")).to_contain_text("no coordinates")
+    motorway = pixels(page, BEST)
+    page.locator("#ranges button", has_text="via town").click()
+    expect(page.locator("#best-chance")).to_have_text("100.0%")
+    expect(page.locator("#fastest-chance")).to_have_text("80.0%")
+    assert len(pixels(page, BEST) - motorway) > 1000
+
+
+def test_a_trip_of_no_length_has_a_page(draw, trip):
+    page = draw(trip[0], "--from", "home", "--to", "home", "--budget", 0)
+    expect(page.locator("#best-chance")).to_have_text("100.0%")
+
+
+def test_ids_and_street_names_stay_text(draw, tmp_path):
+    origin, destination = "</title></script><img src=x>", "$script <!--<script> &amp;"
+    street = '</script><script>document.body.remove()</script>" onclick="x'
+    with open(tmp_path / "edges.csv", "w", newline="") as file:
+        csv.writer(file).writerows(
+            [("from", "to", "name", "time_s"), (origin, destination, street, 5)]
+        )
+    page = draw(tmp_path, "--from", origin, "--to", destination, "--budget", 9)
+    assert page.title() == f"{origin} to {destination} · Surefoot"
+    assert (page.text_content("#origin"), page.text_content("#destination")) == (
+        origin,
+        destination,
+    )
+    assert page.text_content("#best-via") == f"via {street}"
+    assert (page.locator("img").count(), page.locator("script").count()) == (0, 2)
+
+
+def test_a_service_gives_the_routes_without_the_roads(draw, city_service):
+    page = draw(
+        "--server", city_service.address, "--from", "home", "--to", "airport", "--budget", 400
+    )
+    assert len(pixels(page, BEST)) > 1000
+    expect(page.locator("#notes")).to_contain_text("other roads")
+
+
+def test_sydney_fits_in_a_small_page(draw, data, tmp_path):
+    with open(data / "sydney" / "answers.csv") as file:
+        trip = next(csv.DictReader(file))
+    ends = "--from", trip["origin"], "--to", trip["destination"]
+    page = draw(data / "sydney", *ends, "--budget", trip["budget_s"])
+    shown = float(page.inner_text("#best-chance").strip("%")) / 100
+    assert shown == pytest.approx(float(trip["route_probability"]), abs=0.006)
+    assert (tmp_path / "trip.html").stat().st_size < 3e6
