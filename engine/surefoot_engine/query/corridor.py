@@ -17,7 +17,7 @@ _SLIM = 0.1
 """Below this chance, it pays to look for a better first route."""
 _FURTHER_CUTS = (-1, 2, -3)
 """Rungs above or below the first. Each costs two searches, but only within the corridor."""
-_SMALL_ENOUGH = 1000
+SMALL_ENOUGH = 1000
 """With no more edges, a further cut was measured to cost more than it saves."""
 
 
@@ -55,6 +55,6 @@ def cut_corridor(journey: Journey, opens: U16, budget_s: float, least_chance: fl
         found = workspace.edges
         count = collect(costs.incoming, lengths, opens, before.distance, after, limit, found)
         opens = mask.open_only(found[:count].copy()).opens
-        if count <= _SMALL_ENOUGH:
+        if count <= SMALL_ENOUGH:
             break
     return mask

@@ -10,7 +10,7 @@ from surefoot_engine.errors import InvalidArgumentError
 from surefoot_engine.kernels.arrival import SLACK
 from surefoot_engine.kernels.labels import NONE
 from surefoot_engine.kernels.search import TIE_SHARE, TOLERANCE
-from surefoot_engine.query.corridor import cut_corridor
+from surefoot_engine.query.corridor import SMALL_ENOUGH, cut_corridor
 from surefoot_engine.query.journey import Journey
 from surefoot_engine.query.paths import TimedPath
 from surefoot_engine.query.searching import path_of, search
@@ -45,6 +45,7 @@ class Plan:
         self.stats = Stats(made.pruning, made.edges_considered, warm=warm is not None)
         self.opens = journey.costs.all_open
         if edges is not None:
+            self.stats = Stats(pruning, len(edges))
             self.opens = journey.workspace.mask.open_only(edges).opens
         if warm:
             journey.learn_shortest(warm.expected_s, warm.via, journey.source.by_mean)
@@ -60,7 +61,9 @@ class Plan:
         if self.warm:
             return Plan(journey).heuristic(budget_s, least_chance)
         solved, edges = opens, len(opens)
-        if self.stats.pruning in (Pruning.CORRIDOR, Pruning.PATH):
+        if self.stats.pruning == Pruning.PATH and self.stats.edges_considered <= SMALL_ENOUGH:
+            edges = self.stats.edges_considered
+        elif self.stats.pruning in (Pruning.CORRIDOR, Pruning.PATH):
             mask = cut_corridor(journey, opens, budget_s, least_chance)
             solved = opens = mask.opens
             edges = len(mask.edges)
