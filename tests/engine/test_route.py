@@ -166,6 +166,27 @@ def test_the_work_limit_gives_a_route_and_an_honest_bound():
     assert router.route("0-0", "24-24", 400) == best
 
 
+def test_a_search_that_is_cut_short_still_beats_the_quickest_route():
+    """Equal means and unequal spreads: a policy gains much by adapting, so it bounds poorly."""
+    rng = np.random.default_rng(0)
+    network = grid_network(
+        25, lambda: dict.fromkeys(20 + rng.integers(1, 20) * np.array([-1, 1]), 1)
+    )
+    route = Router(network).route("0-0", "24-24", 900, max_labels=12_000)
+    assert not route.proven_optimal
+    assert route.least_expected_probability + 0.02 < route.probability < route.upper_bound
+
+
+def test_a_node_with_thousands_of_roads():
+    edges = [("hub", str(k), {1: 1, 9: 1}) for k in range(6000)]
+    edges += [
+        (str(k), "end", {2: 1, 99 if k == 7 else 12: 1e-3 if k == 7 else 0.1}) for k in range(6000)
+    ]
+    edges.append(("hub", "end", {4: 1}))
+    route = Router(network_of(edges)).route("hub", "end", 3)
+    assert (route.nodes, route.proven_optimal) == (("hub", "7", "end"), True)
+
+
 def test_a_fine_step_counts_decimal_budgets_whole():
     router = Router(network_of([("a", "b", {0.3: 1})], step_s=0.1))
     assert router.route("a", "b", 0.3).probability == 1

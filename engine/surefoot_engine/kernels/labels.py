@@ -6,7 +6,7 @@ import numpy as np
 
 from surefoot_engine.arrays import F32, F64, I32, I64
 from surefoot_engine.kernels.arrival import Buffers
-from surefoot_engine.kernels.bands import HOPELESS, SURE, first_below, first_under
+from surefoot_engine.kernels.bands import HOPELESS, SURE, clearly_below, first_below, first_under
 from surefoot_engine.kernels.compiler import inlined, reduction, routine
 from surefoot_engine.kernels.convolution import convolve
 from surefoot_engine.kernels.lanes import BLOCK, filled, store
@@ -14,6 +14,10 @@ from surefoot_engine.kernels.scalars import signed, single, unsigned
 
 NONE = -1
 SAME_MEAN_S = 1e-7
+
+LABELS, USED, QUEUED, WORK = range(4)
+"""The counters of `Labels`. Work is counted in multiply-adds, or what takes as long."""
+_COMPARISON = 2000
 
 LABEL = np.dtype(
     [
@@ -141,23 +145,28 @@ def bound(
 
 
 @routine
-def dominated(label: np.void, labels: Labels, top: int) -> bool:
+def dominated(label: np.void, labels: Labels, top: int, most_rivals: int) -> bool:
     """Whether a label extended at the same vertex is no later up to step `top`, and no slower.
 
     Whatever follows is independent of both, so the other does at least as well on any way on.
+    A label with `most_rivals` counts as dominated too, which is not exact.
     """
     values, lo = labels.values, label["lo"]
     own, hi = label["at"] - lo, min(label["hi"], top + 1)
-    other = labels.latest[label["vertex"]]
-    while other != NONE:
+    middle = (lo + hi) >> 1
+    other, rivals, beaten = labels.latest[label["vertex"]], 0, False
+    while other != NONE and not beaten:
         rival = labels.rows[other]
-        other = rival["earlier"]
+        other, rivals = rival["earlier"], rivals + 1
         if rival["mean_s"] > label["mean_s"] + SAME_MEAN_S or min(rival["lo"], top + 1) > lo:
             continue
         theirs, end = rival["at"] - rival["lo"], min(rival["hi"], top + 1)
         if end > hi and values[theirs + hi] > 2 * SURE:
             continue
         end = min(end, hi)
-        if first_below(values, own, values, theirs, lo, end) >= end:
-            return True
-    return False
+        # Curves that cross mostly differ in the middle, where one look settles it.
+        if lo <= middle < end and clearly_below(values[own + middle], values[theirs + middle]):
+            continue
+        beaten = first_below(values, own, values, theirs, lo, end) >= end
+    labels.counters[WORK] += rivals * _COMPARISON
+    return beaten or rivals >= most_rivals

@@ -14,8 +14,12 @@ from surefoot_engine.kernels.compiler import inlined, kernel, routine
 from surefoot_engine.kernels.convolution import stage
 from surefoot_engine.kernels.heap import Heap, drop_least, push
 from surefoot_engine.kernels.labels import (
+    LABELS,
     NONE,
+    QUEUED,
     SAME_MEAN_S,
+    USED,
+    WORK,
     Budgets,
     Labels,
     Sharing,
@@ -34,9 +38,10 @@ TOLERANCE = 1e-6
 TIE_SHARE = 1e-3
 """Routes tie if they differ by at most TOLERANCE, and by at most this share of their chance."""
 
-LIMIT = 3
-LABELS, USED, QUEUED = range(3)
-"""The counters of `Labels`."""
+LIMIT, NO_ROWS = 3, 4
+WORK_A_LABEL = 500_000
+"""The work limit also counts long convolutions and comparisons, at so much for each label."""
+_LEAST_WORK = 10**10
 
 
 class Goal(NamedTuple):
@@ -51,6 +56,8 @@ class Goal(NamedTuple):
     most_risk: float
     """Routes with a greater risk are of no interest."""
     max_labels: int
+    most_rivals: int
+    """A search that extends only so many labels at a vertex finds a route, but proves nothing."""
     tie_labels: int
     """From this many labels on, no work is spent on choosing between routes that tie."""
 
@@ -76,7 +83,8 @@ def _tie(risk: float) -> float:
 def _key(label: np.void, labels: Labels, goal: Goal, best: Best, start: int) -> float:
     """The first budget from `start` at which the label matters, plus its rank there; or inf."""
     risks = labels.values[label["risks"] :]
-    ties = labels.counters[LABELS] < goal.tie_labels
+    counters = labels.counters
+    ties = max(counters[LABELS], counters[WORK] // WORK_A_LABEL) < goal.tie_labels
     estimate = label["estimate_s"]
     for b in range(start, len(best.risk)):
         risk, least = risks[b], best.least_risk[b]
@@ -134,9 +142,10 @@ def search(
     buffers: Buffers,
     stop: U8,
 ) -> int:
-    """Improves `best` over outgoing `arcs`. After FULL, give it more space and call it again."""
+    """Improves `best` over outgoing `arcs`. After FULL or NO_ROWS, make room and call again."""
     rows, values, counters, policy = labels.rows, labels.values, labels.counters, goal.policy
     top, budgets = signed(goal.budgets.steps[-1, 0]), len(best.risk)
+    most_work = max(goal.max_labels * WORK_A_LABEL, _LEAST_WORK)
     size = counters[QUEUED]
     if not counters[LABELS]:
         _start(goal, labels, best)
@@ -148,7 +157,7 @@ def search(
         v = parent["vertex"]
         if index:
             key = _key(parent, labels, goal, best, budget)
-            if key >= budget + 1 or dominated(parent, labels, top - policy.lo[v]):
+            if key >= budget + 1 or dominated(parent, labels, top - policy.lo[v], goal.most_rivals):
                 size = drop_least(heap, size)
                 if budget + 1 <= key < np.inf:
                     size = push(heap, size, key, index)
@@ -158,11 +167,13 @@ def search(
         children = arc1 - arc0 + finishes
         if stop[0]:
             return STOPPED
-        if counters[LABELS] > goal.max_labels:
+        if counters[LABELS] > goal.max_labels or counters[WORK] > most_work:
             return LIMIT
         widest = min(parent["hi"] - parent["lo"] + goal.widest_edge, top) + 2 * BLOCK
         space = counters[USED] + children * (widest + budgets)
-        if counters[LABELS] + children > len(rows) or space > len(values):
+        if counters[LABELS] + children > len(rows):
+            return NO_ROWS
+        if space > len(values):
             return FULL
         size = drop_least(heap, size)
         if index:
@@ -192,7 +203,9 @@ def search(
             label["risks"], label["at"] = counters[USED], counters[USED] + budgets + 1
             tap0, tap1 = taps.first[row], taps.first[row + 1]
             extend(label, parent, taps.steps[tap0:tap1], taps.mass[tap0:tap1], top, values, buffers)
-            if w != NONE and dominated(label, labels, top - ahead_lo):
+            # Beyond so many taps an FFT takes over, and a short convolution is mostly copying.
+            counters[WORK] += min(tap1 - tap0 + 16, 1024) * (label["hi"] - label["lo"])
+            if w != NONE and dominated(label, labels, top - ahead_lo, goal.most_rivals):
                 continue
             ahead = 0 if w == NONE else unpack(policy, w, top, sharing.staged[BLOCK:])
             bound(label, values, ahead, ahead_lo, goal.budgets, sharing, buffers)

@@ -13,9 +13,11 @@ from surefoot_engine.kernels.search import TIE_SHARE, TOLERANCE
 from surefoot_engine.query.corridor import SMALL_ENOUGH, cut_corridor
 from surefoot_engine.query.journey import Journey
 from surefoot_engine.query.paths import TimedPath
-from surefoot_engine.query.searching import path_of, search
+from surefoot_engine.query.searching import Outcome, path_of, search
 from surefoot_engine.query.solving import Heuristic, PolicyTable, open_within, solve_heuristic
 from surefoot_engine.results import Pruning, Stats
+
+_NARROW = 8
 
 
 @dataclass(frozen=True)
@@ -94,10 +96,17 @@ def _improve(
     max_labels: int,
     least_chance: float = 0,
 ) -> Choice:
-    given = best_known(journey, budget_s)
-    found = search(journey, heuristic, np.array([budget_s]), given, max_labels, least_chance)
-    if found.label[0] != NONE:
-        journey.learn(path_of(journey, found.label[0]))
+    def run(**options: int) -> Outcome:
+        given, budgets_s = best_known(journey, budget_s), np.array([budget_s])
+        found = search(journey, heuristic, budgets_s, given, max_labels, least_chance, **options)
+        if found.label[0] != NONE:
+            journey.learn(path_of(journey, found.label[0]))
+        return found
+
+    found = run()
+    if found.least_risk is not None:
+        # A best-first search that is cut short has finished few routes. A narrow one gets through.
+        run(most_rivals=_NARROW)
     made = heuristic.stats
     stats = Stats(made.pruning, made.edges_considered, found.labels, made.warm)
     bound = None if found.least_risk is None else 1 - float(found.least_risk[0])

@@ -4,9 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from surefoot_engine import limits
 from surefoot_engine.arrays import F64
 from surefoot_engine.kernels import search as kernel
 from surefoot_engine.kernels.heap import Heap
+from surefoot_engine.kernels.labels import LABELS
 from surefoot_engine.kernels.policy import FULL, Metric
 from surefoot_engine.query.journey import Journey
 from surefoot_engine.query.paths import Path, TimedPath
@@ -27,10 +29,10 @@ class Outcome(NamedTuple):
     """For each budget, what no route can beat. None if `risk` is proven to be that."""
 
 
-def _make_room(workspace: Workspace) -> bool:
+def _make_room(workspace: Workspace, status: int) -> bool:
     labels, heap = workspace.labels, workspace.label_heap
-    count, used, queued = labels.counters.tolist()
-    if 2 * count > len(labels.rows):
+    count, used, queued, _ = labels.counters.tolist()
+    if status == kernel.NO_ROWS:
         workspace.labels = labels._replace(rows=enlarged(labels.rows, count))
         workspace.label_heap = Heap(*(enlarged(array, queued + 1) for array in heap))
     elif 2 * labels.values.nbytes <= MAX_LABEL_BYTES:
@@ -47,6 +49,7 @@ def search(
     given: TimedPath,
     max_labels: int,
     least_chance: float = 0.0,
+    most_rivals: int = limits.MAX_LABELS + 1,
 ) -> Outcome:
     """Looks, at each of the rising budgets, for a better route than `given`.
 
@@ -63,6 +66,7 @@ def search(
         costs.widest_edge + 1,
         1.0 - least_chance,
         max_labels,
+        most_rivals,
         TIE_LABELS * (1 if count == 1 else 5),
     )
     if least_chance:
@@ -79,21 +83,21 @@ def search(
     metric = Metric(costs.times.taps, costs.times.mean_s, heuristic.opens)
     workspace.labels.counters[:] = 0
     status = FULL
-    while status == FULL:
+    while status in (FULL, kernel.NO_ROWS):
         space = workspace.labels, workspace.label_heap, workspace.sharing, buffers
         status = kernel.search(costs.outgoing, metric, goal, best, *space, workspace.cancel.flag)
-        if status == FULL and not _make_room(workspace):
+        if status in (FULL, kernel.NO_ROWS) and not _make_room(workspace, status):
             break
     workspace.cancel.check()
     bound = np.empty(count)
     unsettled = kernel.finish(workspace.labels, workspace.label_heap, best, bound)
-    labels = int(workspace.labels.counters[kernel.LABELS])
+    labels = int(workspace.labels.counters[LABELS])
     return Outcome(best.label.tolist(), labels, best.least_risk, bound if unsettled else None)
 
 
 def path_of(journey: Journey, label: int) -> Path:
     """A whole route of the latest search."""
-    found = journey.workspace.edges
+    found = np.empty(label + 1, np.int32)
     count = kernel.unwind(journey.workspace.labels, label, found)
     before, after = journey.source.leg(found[count - 1]), journey.target.leg(found[0])
     return Path(found[1 : count - 1][::-1].copy(), before, after)

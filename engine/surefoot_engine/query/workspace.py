@@ -71,7 +71,7 @@ class Workspace:
         )
         self.packed = new_packed(vertices, len(values))
         rows, latest = np.empty(4096, LABEL), np.full(vertices, NONE, np.int32)
-        self.labels = Labels(rows, np.empty_like(values), latest, np.zeros(3, np.int64))
+        self.labels = Labels(rows, np.empty_like(values), latest, np.zeros(4, np.int64))
         self.label_heap = new_heap(len(rows))
         self._fourier = new_fourier(8)
         self._make_buffers(8192)
