@@ -57,9 +57,11 @@ def add_conditions(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def check_source(args: argparse.Namespace) -> None:
+def check_source(args: argparse.Namespace, then: str | None = None) -> None:
+    """`then` names an argument after NETWORK, which may be the one that is missing."""
     if (args.network is None) == (args.server is None):
-        raise UsageError("give a NETWORK or --server HOST:PORT" + ", not both" * bool(args.network))
+        also = ", not both" if args.network else f", and then {then}" if then else ""
+        raise UsageError(f"give a NETWORK or --server HOST:PORT{also}")
     if args.server is not None and args.step_s is not None:
         raise UsageError("--step: a service keeps the step that it was started with")
 

@@ -96,6 +96,13 @@ def test_a_network_without_coordinates_gets_a_diagram(draw, trip):
     assert len(pixels(page, BEST) - motorway) > 1000
 
 
+def test_a_huge_budget_does_not_flatten_the_curves(draw, trip):
+    page = draw(*trip, "--budget", "7d")
+    expect(page.locator("#budget")).to_have_text("168h00m")
+    expect(page.locator("#fastest-chance")).to_have_text("100.0%")
+    assert 960 <= float(page.get_attribute("#slider", "max")) < 2000
+
+
 def test_a_trip_of_no_length_has_a_page(draw, trip):
     page = draw(trip[0], "--from", "home", "--to", "home", "--budget", 0)
     expect(page.locator("#best-chance")).to_have_text("100.0%")

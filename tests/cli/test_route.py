@@ -56,6 +56,11 @@ def test_the_pruning_asked_for_is_the_one_that_runs(ask, trip, pruning):
     assert ask("route", *trip, "--budget", 960, "--pruning", pruning)["stats"]["pruning"] == pruning
 
 
+def test_a_pruning_that_cannot_run_is_reported(cli, trip):
+    out = cli("route", *trip, "--budget", 960, "--pruning", "path").out
+    assert "as no path potentials serve this trip" in out
+
+
 def test_an_unproven_answer_says_so(cli, cases):
     network = cases / "never-in-the-policy.csv"
     out = cli("route", network, "--from", "s", "--to", "d", "--budget", 12, "--max-labels", 1).out

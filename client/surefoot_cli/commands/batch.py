@@ -41,7 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    check_source(args)
+    check_source(args, then="TRIPS")
     if args.server and args.workers:
         raise UsageError("--workers: a service decides that for itself")
     rows = read_trips(args.trips, args.budget_s)

@@ -144,6 +144,9 @@ def _say(
     if not route.proven_optimal:
         bound = format_chance(route.upper_bound)
         rows.append(("At best", f"no route has more than {bound}; raise --max-labels to know"))
+    if args.pruning in (Pruning.POLICY, Pruning.PATH) and route.stats.pruning != args.pruning:
+        ran = f"{route.stats.pruning}, as no {args.pruning} potentials serve this trip"
+        rows.append(("Pruning", f"{ran}; see surefoot preprocess"))
     snaps = {"--from": route.origin_snap_m, "--to": route.destination_snap_m}
     if moved := [f"{flag} by {m:,.0f} m" for flag, m in snaps.items() if m is not None]:
         rows.append(("Snapped", ", ".join(moved) + " to the nearest road"))

@@ -35,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    check_source(args)
+    check_source(args, then="FILE")
     report = _apply(args) if args.server is None else _send(args)
     if args.json:
         say_json(report)

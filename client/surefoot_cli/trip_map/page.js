@@ -14,15 +14,18 @@ const trip = JSON.parse(byId("trip").textContent);
 const { curves, routes } = trip;
 const budgets = curves.budgets_s;
 
-// The slider spans the budgets over which something happens, and the one that was asked about.
+// The slider spans the budgets over which something happens. It takes in the one that was asked
+// about, unless that would squeeze the curves flat.
 const rises = budgets[curves.policy.findIndex((chance) => chance > 1e-4)] ?? 0;
 const settles = budgets[curves.best.findIndex((chance) => chance > 0.9995)] ?? budgets.at(-1) ?? 0;
 const step = settles - rises < 30 && !budgets.every(Number.isInteger) ? 0.01 : 1;
 const margin = Math.max(0.08 * (settles - rises), 2 * step);
-const least = Math.max(0, Math.floor(Math.min(rises - margin, trip.budget_s)));
-const most = Math.max(least + 1, Math.ceil(Math.max(Math.min(settles + 2 * margin, trip.horizon_s), trip.budget_s)));
-
-const ranges = trip.ranges.filter(({ from_s }) => from_s <= most);
+const [first, last] = [rises - margin, Math.min(settles + 2 * margin, trip.horizon_s)];
+const reach = 2 * (last - first) + 60;
+const asked = first - reach <= trip.budget_s && trip.budget_s <= last + reach ? [trip.budget_s] : [];
+const least = Math.max(0, Math.floor(Math.min(first, ...asked)));
+const most = Math.max(least + 1, Math.ceil(Math.max(last, ...asked)));
+const ranges = trip.ranges.filter(({ from_s }) => from_s <= Math.max(most, trip.budget_s));
 
 const slider = Object.assign(byId("slider"), { min: least, max: most, step });
 const showRoute = createMap(byId("map"), trip, new Set([0, ...ranges.map(({ route }) => route)]));
