@@ -166,9 +166,8 @@ class _Judge:
         rows = self.rows
         rows.drop(np.isnan(rows.time_s), "a trip needs a time, not a speed")
         order = np.random.default_rng(self.seed).permutation(np.flatnonzero(rows.usable))
-        rows.drop(np.isin(np.arange(len(rows)), order[most:]), f"not in the sample of {most:,}")
         routers = {at: router for router, some in self._routers().items() for at in some}
-        chosen = np.flatnonzero(rows.usable).tolist()
+        chosen = order[:most].tolist()
 
         def ask(row: int) -> list[Promise] | str:
             try:
@@ -187,7 +186,9 @@ class _Judge:
             self.progress(done, len(chosen))
         for reason, some in failed.items():
             rows.drop(np.isin(np.arange(len(rows)), some), reason)
-        rows.require_some()
+        if sum(map(len, failed.values())) == len(chosen):
+            raise rows.refusal()
+        rows.drop(np.isin(np.arange(len(rows)), order[most:]), f"not in the sample of {most:,}")
 
 
 def _recorded_promises(router: Router, rows: Rows, row: int) -> list[Promise] | str:

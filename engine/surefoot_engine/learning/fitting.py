@@ -95,7 +95,9 @@ def _observed_roads(
     rows: Rows, nodes: str | PathLike[str] | None, by_chance: bool, notes: list[str]
 ) -> tuple[Topology, Observations]:
     """One edge for each pair of nodes with a usable row, in the order of the table."""
-    named = np.flatnonzero(np.array([bool(node_id) for node_id in rows.node_ids]))
+    given = np.array([bool(node_id) for node_id in rows.node_ids])
+    whole = given[rows.tail] & given[rows.head]
+    named = np.union1d(rows.tail[whole], rows.head[whole])
     numbering = Numbering()
     number = np.full(len(rows.node_ids), -1, np.int32)
     number[named] = numbering.of(rows.node_ids[at] for at in named.tolist())

@@ -1,5 +1,6 @@
 """What was observed together, and which set of travel times it belongs to."""
 
+import re
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
@@ -11,6 +12,8 @@ from surefoot_engine.arrays import I32
 from surefoot_engine.importers.numbering import Numbering
 from surefoot_engine.learning.timestamps import TimestampError, parse_timestamps
 from surefoot_engine.network.schedule import Schedule, find_zone
+
+_SECONDS = re.compile(r":(?<=\d:\d\d:)[0-5]\d(?:[.,]\d+)?(?!\d)")
 
 
 class Period(NamedTuple):
@@ -38,6 +41,11 @@ class Calendar:
 
     def __post_init__(self) -> None:
         limits.check_range(self.period_s, 1, limits.MAX_BUDGET_S, "period_s", " s")
+
+    def shortened(self, timestamps: list[str]) -> list[str]:
+        """Without their seconds, where those decide nothing: far fewer are then left to parse."""
+        short = _SECONDS.sub("", "\n".join(timestamps)).split("\n")
+        return short if self.period_s % 60 == 0 and len(short) == len(timestamps) else timestamps
 
     def number(self, cells: list[When], *, utc: bool) -> I32:
         """The period of each of one file's `cells`. A `TimestampError` indexes them."""

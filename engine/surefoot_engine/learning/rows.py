@@ -94,10 +94,14 @@ class Rows:
         if not len(self):
             raise DataError(f"{self.name}: the table has a header but no rows")
         if not self.usable.any():
-            most = max(self.set_aside, key=lambda kind: kind.rows)
-            raise DataError(
-                f"{most.first}: {most.reason}; no row can be used, {most.rows:,} for this reason"
-            )
+            raise self.refusal()
+
+    def refusal(self) -> DataError:
+        """The error for when no row is left, which names the commonest reason."""
+        most = max(self.set_aside, key=lambda kind: kind.rows)
+        return DataError(
+            f"{most.first}: {most.reason}; no row can be used, {most.rows:,} for this reason"
+        )
 
 
 def read_rows(
@@ -122,7 +126,8 @@ def read_rows(
             values.append(_values(table))
             lines.append(table.lines)
             columns = _time_columns(table, calendar) if timed else ("", "", "")
-            texts = zip(*(table.texts(column, required=False) for column in columns), strict=True)
+            labels, stamps, names = (table.texts(column, required=False) for column in columns)
+            texts = zip(labels, calendar.shortened(stamps), names, strict=True)
             whens.append(np.fromiter(map(cells.__getitem__, texts), np.int32, len(table)))
             if "nodes" in table:
                 paths += [""] * (total - len(paths)) + table.texts("nodes", required=False)

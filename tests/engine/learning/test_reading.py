@@ -82,6 +82,7 @@ def test_periods_follow_the_local_clock():
     assert start == end == ("2026-03-02T08:00:00+05:30", "rush")
     assert periods_of("2026-03-02 08:10", schedule=india) == [start]
     assert len(set(periods_of(*stamps, period_s=900))) == 3
+    assert len(set(periods_of("2026-03-02 08:00:29", "2026-03-02 08:00:30", period_s=30))) == 2
 
 
 def test_the_hour_that_autumn_repeats_is_two_periods():
@@ -108,7 +109,7 @@ def test_each_bad_value_is_counted_once_and_left_out():
         a,b,4,1,,200
         a,b,4,,36,
         a,b,,20,,
-        a,,4,20,,
+        Total,,4,20,,
         b,c,4,0,,"""
     network, report = fit_network(table.encode())
     assert {kind.reason: (kind.rows, kind.first) for kind in report.set_aside} == {
@@ -124,6 +125,7 @@ def test_each_bad_value_is_counted_once_and_left_out():
         "a node is missing": (1, "table, line 18"),
     }
     assert (report.rows, report.used) == (18, 4)
+    assert list(network.topology.node_ids) == ["a", "b", "c"]
     assert network.times.mean_s.tolist() == pytest.approx([20])
 
 
