@@ -8,10 +8,13 @@ that says what was observed together. Uber Movement's hourly files are read as t
 import argparse
 from pathlib import Path
 
-from surefoot_cli import arguments, output
+from surefoot_cli import arguments
 from surefoot_cli.errors import UsageError
-from surefoot_cli.terminal import Stages, say
+from surefoot_cli.keeping import keep
+from surefoot_cli.terminal import Stages, note
 from surefoot_engine.limits import DEFAULT_FACTORS
+
+_SLOW_BYTES = 1_000_000
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -51,7 +54,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from surefoot_engine import Schedule, fit_network, load_network, save_network
+    from surefoot_engine import Schedule, fit_network, load_network
     from surefoot_engine.stored import check_destination
 
     if bool(args.sets) != bool(args.time_zone):
@@ -61,6 +64,8 @@ def run(args: argparse.Namespace) -> None:
         sets[name] = f"{sets[name]}; {when}" if name in sets else when
     schedule = Schedule(args.time_zone, sets) if sets else None
     check_destination(args.output)
+    if sum(path.stat().st_size for path in args.observations if path.is_file()) > _SLOW_BYTES:
+        note("Fitting travel times ...")
     with Stages() as progress:
         network, report = fit_network(
             args.observations,
@@ -72,15 +77,8 @@ def run(args: argparse.Namespace) -> None:
             step_s=args.step_s,
             progress=progress,
         )
-        origin = f"Fitted to {', '.join(path.name for path in args.observations)}"
-        save_network(network, args.output, notes=[origin, *report.lines()])
-    if args.json:
-        size = {"nodes": network.node_count, "edges": network.edge_count}
-        output.say_json(size | {"modelled": network.times.modelled} | output.fields(report))
-        return
-    size_text = f"{network.node_count:,} nodes and {network.edge_count:,} edges"
-    for line in f"{origin}: {size_text}, in {args.output}", *report.lines():
-        say(line)
+    origin = f"Fitted to {', '.join(path.name for path in args.observations)}"
+    keep(network, report, origin, args)
 
 
 def _named_times(text: str) -> tuple[str, str]:

@@ -8,9 +8,10 @@ travel-time distributions, they are modelled by road class and traffic signals.
 import argparse
 from pathlib import Path
 
-from surefoot_cli import arguments, output
+from surefoot_cli import arguments
 from surefoot_cli.errors import UsageError
-from surefoot_cli.terminal import Stages, note, say
+from surefoot_cli.keeping import keep
+from surefoot_cli.terminal import Stages, note
 
 _SLOW_BYTES = 1 << 20
 
@@ -38,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from surefoot_engine import import_network, save_network
+    from surefoot_engine import import_network
     from surefoot_engine.stored import check_destination
 
     columns = dict(args.columns)
@@ -58,15 +59,8 @@ def run(args: argparse.Namespace) -> None:
             flows=args.flows,
             progress=progress,
         )
-        origin = f"Imported from {args.source.absolute().name} ({report.format})"
-        save_network(network, args.output, notes=[origin, *report.lines()])
-    if args.json:
-        size = {"nodes": network.node_count, "edges": network.edge_count}
-        output.say_json(size | {"modelled": network.times.modelled} | output.fields(report))
-        return
-    size_text = f"{network.node_count:,} nodes and {network.edge_count:,} edges"
-    for line in f"{origin}: {size_text}, in {args.output}", *report.lines():
-        say(line)
+    origin = f"Imported from {args.source.absolute().name} ({report.format})"
+    keep(network, report, origin, args)
 
 
 def _column(text: str) -> tuple[str, str]:

@@ -69,8 +69,8 @@ def backtest(
     )
     if not any(level.reliable.drives or level.least_expected.drives for level in levels):
         raise DataError(
-            f"{rows.name}: no period observed {coverage:.0%} of any trip's route; use longer "
-            "periods or a lower coverage"
+            f"{rows.name}: no period observed {coverage:.0%} of any trip's route; lower the "
+            "coverage, or give recorded trips"
         )
     return Backtest(
         recorded=recorded,
