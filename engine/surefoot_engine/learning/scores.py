@@ -69,7 +69,9 @@ class Tally:
             # A slow period makes all its drives late, so the periods are the sample.
             spread = np.linalg.norm(self.on_time - self.on_time.sum() / drives * self.drives)
             error = spread / drives * np.sqrt(periods / (periods - 1))
-            margin = min(float(special.stdtrit(periods - 1, 0.975) * error), 1.0)
+            # Drives that all end alike have no spread, yet a few of them prove little.
+            unseen = 1 - 0.025 ** (1 / drives)
+            margin = float(np.clip(special.stdtrit(periods - 1, 0.975) * error, unseen, 1))
         return Outcome(
             achieved=achieved,
             margin=margin,

@@ -74,6 +74,8 @@ def test_observed_periods_worked_by_hand(tmp_path):
     assert (outcome.trips, outcome.periods, outcome.drives) == (1, 4, 4)
     assert outcome.margin == pytest.approx(3.182 * 0.25, rel=1e-3)
     assert (result.recorded, result.rows, result.used) == (False, 6, 4)
+    both_on_time = backtest(network, b"from,to,period,time_s\na,b,1,10\na,b,2,10")
+    assert both_on_time.levels[0].reliable.margin == pytest.approx(0.842, abs=1e-3)
 
 
 def test_a_route_is_judged_only_where_enough_of_it_was_observed(tmp_path):
