@@ -1,9 +1,11 @@
 """The options for reaching a service. Every command that takes `--server` gets them here."""
 
 import argparse
+import os
 from typing import TYPE_CHECKING
 
 from surefoot_cli.arguments import duration
+from surefoot_cli.security import add_calling_options, calling_security
 
 if TYPE_CHECKING:
     from surefoot_client import Client
@@ -24,9 +26,12 @@ def add_server_options(parser: argparse.ArgumentParser, default: str | None = No
         metavar="TIME",
         help="how long to wait for each answer (default: 60s for a single question)",
     )
+    add_calling_options(parser)
 
 
-def connect(args: argparse.Namespace) -> "Client":
+def connect(args: argparse.Namespace, *, admin: bool = False) -> "Client":
+    # gRPC would print a line of its own for each failed handshake.
+    os.environ.setdefault("GRPC_VERBOSITY", "NONE")
     from surefoot_client import Client
 
-    return Client(args.server, timeout_s=args.timeout_s)
+    return Client(args.server, timeout_s=args.timeout_s, **calling_security(args, admin))

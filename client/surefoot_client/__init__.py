@@ -27,6 +27,7 @@ from surefoot_client.results import (
     Trip,
     Vehicle,
 )
+from surefoot_client.security import Tls
 from surefoot_client.status import Actors, Preprocessing, ServiceStatus, TrafficReport
 from surefoot_client.traffic import TrafficRow
 
@@ -56,6 +57,7 @@ __all__ = [
     "Stats",
     "Status",
     "SurefootError",
+    "Tls",
     "TrafficReport",
     "TrafficRow",
     "Trip",

@@ -18,6 +18,7 @@ from surefoot_client.errors import (
     SurefootError,
     UnavailableError,
 )
+from surefoot_client.security import Access, Tls
 
 DEFAULT_ADDRESS = "127.0.0.1:50051"
 DEFAULT_TIMEOUT_S = 60.0
@@ -42,8 +43,9 @@ _CHANNEL_OPTIONS = (
 class Connection:
     """A channel that opens on first use, as an asyncio one must: inside its event loop."""
 
-    def __init__(self, library: ModuleType, address: str) -> None:
+    def __init__(self, library: ModuleType, address: str, access: Access) -> None:
         self._library = library
+        self._access = access
         self._address = address
         self._methods: dict[str, Any] = {}
         self._opening = threading.Lock()
@@ -52,11 +54,12 @@ class Connection:
     def method(self, name: str) -> Callable[..., Any]:
         with self._opening:
             if self.channel is None:
-                self.channel = self._library.insecure_channel(self._address, _CHANNEL_OPTIONS)
+                self.channel = self._access.open(self._library, self._address, _CHANNEL_OPTIONS)
                 self._methods |= vars(routing_pb2_grpc.RoutingServiceStub(self.channel))
                 self._methods |= vars(admin_pb2_grpc.AdminServiceStub(self.channel))
-        method: Callable[..., Any] = self._methods[name]
-        return method
+        method, metadata = self._methods[name], self._access.metadata
+        # Not functools.partial, whose repr would show the token.
+        return lambda *request, **options: method(*request, metadata=metadata, **options)
 
 
 class Attempts:
@@ -96,15 +99,21 @@ class BaseClient:
         *,
         timeout_s: float | None = None,
         retries: int = DEFAULT_RETRIES,
+        tls: Tls | bool = False,
+        token: str | None = None,
+        insecure: bool = False,
     ) -> None:
-        """`timeout_s` covers a call with all its retries, or one item of a two-way stream."""
+        """`timeout_s` covers a call with all its retries, or one item of a two-way stream.
+
+        `insecure` lets a `token` travel beyond loopback without `tls`.
+        """
         if not isinstance(address, str) or not address.strip():
             raise InvalidArgumentError(f"must be HOST:PORT, not {address!r}", "address")
         self.address = address
         self._timeout_s = None if timeout_s is None else encode.timeout(timeout_s)
         self._retries = encode.count(retries, "retries")
         self._conditions = common_pb2.Conditions()
-        self._connection = Connection(self._library, address)
+        self._connection = Connection(self._library, address, Access(address, tls, token, insecure))
 
     def given(
         self,

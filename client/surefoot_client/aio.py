@@ -8,6 +8,7 @@ from typing import Any, Concatenate, ParamSpec, Self, TypeVar
 import grpc.aio
 
 from surefoot.v1.common_pb2 import Conditions
+from surefoot.v1.routing_pb2 import GetStatusRequest
 from surefoot_client import _calls as calls
 from surefoot_client._base import Attempts, BaseClient
 from surefoot_client._calls import Call
@@ -165,7 +166,7 @@ class AsyncClient(BaseClient):
                         attempts.succeeded()
                         yield ledger.settle(reply)
                 except grpc.RpcError as failure:
-                    await asyncio.sleep(attempts.pause_s(_broken(failure, self.address)))
+                    await asyncio.sleep(attempts.pause_s(await _broken(failure, self)))
                 finally:
                     stream.cancel()
         finally:
@@ -186,9 +187,15 @@ class AsyncClient(BaseClient):
         await self.close()
 
 
-def _broken(failure: Any, address: str) -> SurefootError:
+async def _broken(failure: Any, client: AsyncClient) -> SurefootError:
+    address = client.address
     # If a write notices the end of a stream first, grpc.aio hides the cause behind INTERNAL.
     if failure.code() == grpc.StatusCode.INTERNAL and "from Core" in (failure.details() or ""):
+        try:  # A single call tells whether it was the token, or the connection.
+            await client._connection.method("GetStatus")(GetStatusRequest(), timeout=1.0)
+        except grpc.RpcError as probe:
+            if probe.code() in (grpc.StatusCode.UNAUTHENTICATED, grpc.StatusCode.UNAVAILABLE):
+                return from_rpc(probe, address)
         return UnavailableError(f"the service at {address} is not available: the stream broke")
     return from_rpc(failure, address)
 
@@ -232,7 +239,7 @@ class AsyncPolicy:
             if isinstance(failure, TimeoutError):
                 raise DeadlineExceededError("no guidance came in time") from None
             if isinstance(failure, grpc.RpcError):
-                raise _broken(failure, self._client.address) from None
+                raise await _broken(failure, self._client) from None
             raise
 
     def close(self) -> None:

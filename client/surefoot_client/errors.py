@@ -5,6 +5,7 @@ from typing import Any
 from grpc import StatusCode
 
 from surefoot.v1 import common_pb2
+from surefoot_client import _handshake
 
 
 class SurefootError(Exception):
@@ -94,6 +95,8 @@ def _error(
 
 def _root_cause(details: str) -> str:
     """gRPC wraps a cause in several layers of its own words."""
+    if handshake := _handshake.explain(details):
+        return handshake
     for cause in ("Connection refused", "Connection reset", "Socket closed"):
         if cause in details:
             return cause.lower()

@@ -53,8 +53,9 @@ class Server:
 
     def _start(self, cleanup: ExitStack) -> None:
         settings = self._settings
-        for port in settings.port, settings.metrics_port:
+        for port in settings.port, settings.health_port:
             _check_port(settings.host, port or 0)
+        _check_port(settings.security.metrics_host(settings.host), settings.metrics_port or 0)
         # Ray starts while the network loads.
         cluster = settings.ray_address or cleanup.enter_context(launcher.Node())
         network = self._network

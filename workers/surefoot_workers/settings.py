@@ -6,6 +6,7 @@ from pathlib import Path
 
 from surefoot_engine.limits import DEFAULT_CACHE_BYTES, check_range
 from surefoot_workers import limits
+from surefoot_workers.security import Security
 
 
 def _cores() -> int:
@@ -20,6 +21,9 @@ class Settings:
     port: int = limits.DEFAULT_PORT
     """0 takes a free port."""
     metrics_port: int | None = None
+    health_port: int | None = None
+    """Health checks alone, without TLS, which Kubernetes' probes do not speak."""
+    security: Security = field(default_factory=Security)
     queue_size: int = limits.DEFAULT_QUEUE_SIZE
     max_streams: int = limits.DEFAULT_MAX_STREAMS
 
@@ -39,6 +43,8 @@ class Settings:
     def __post_init__(self) -> None:
         check_range(self.port, 0, 65_535, "port")
         check_range(self.metrics_port or 0, 0, 65_535, "metrics_port")
+        check_range(self.health_port or 0, 0, 65_535, "health_port")
+        self.security.check_host(self.host)
         check_range(self.queue_size, 2, 1_000_000, "queue_size")
         check_range(self.max_streams, 1, 1_000_000, "max_streams")
         check_range(self.policy_actors, 1, limits.MAX_ACTORS, "policy_actors")

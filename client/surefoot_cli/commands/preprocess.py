@@ -135,7 +135,7 @@ def _ask_service(args: argparse.Namespace) -> None:
         if value is not None:
             raise UsageError(f"{flag}: a service keeps the setting that it was started with")
     destinations = [] if args.destination is None else [args.destination]
-    with connect(args) as client, Progress("Potentials", "jobs") as bar:
+    with connect(args, admin=True) as client, Progress("Potentials", "jobs") as bar:
         before = client.status().preprocessing
         state = first = client.given(time_set=args.time_set).preprocess(
             destinations, origin=args.origin

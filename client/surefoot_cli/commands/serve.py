@@ -15,6 +15,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from surefoot_cli.arguments import add_step, positive_int
+from surefoot_cli.security import add_serving_options, serving_security
 from surefoot_cli.terminal import say
 
 
@@ -56,6 +57,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--ray-address", metavar="HOST:PORT", help="join this cluster; its token is $RAY_AUTH_TOKEN"
     )
     add("--name", help="gateways with one name share their actors (default: surefoot)")
+    add_serving_options(parser)
 
 
 def run(args: argparse.Namespace) -> None:
@@ -66,6 +68,7 @@ def run(args: argparse.Namespace) -> None:
         from surefoot_workers import Server, Settings, logs
 
         given = {field.name: vars(args).get(field.name) for field in dataclasses.fields(Settings)}
+        given["security"] = serving_security(args)
         settings = Settings(**{name: value for name, value in given.items() if value is not None})
         logs.write_to_stderr(args.log_level)
         with Server(args.network, settings, step_s=args.step_s, say=logs.logger.info) as server:

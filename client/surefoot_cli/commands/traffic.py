@@ -61,7 +61,7 @@ def _send(args: argparse.Namespace) -> TrafficReport:
 
     with open_bytes(args.file, str(args.file)) as file:
         table = file.read()
-    with connect(args) as client, doing("Applying the update"):
+    with connect(args, admin=True) as client, doing("Applying the update"):
         try:
             report = client.update_traffic(table, replace=args.replace, time_set=args.time_set)
         except SurefootError as error:

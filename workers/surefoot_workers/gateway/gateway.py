@@ -12,6 +12,7 @@ from surefoot.v1 import admin_pb2_grpc, routing_pb2_grpc
 from surefoot_engine import Network
 from surefoot_workers import limits
 from surefoot_workers.errors import StartError
+from surefoot_workers.gateway import access
 from surefoot_workers.gateway.admin import AdminService
 from surefoot_workers.gateway.calls import Calls
 from surefoot_workers.gateway.cluster import Cluster
@@ -37,6 +38,7 @@ _OPTIONS = (
     ("grpc.server.max_pending_requests", 20_000),
     ("grpc.server.max_pending_requests_hard_limit", 30_000),
 )
+_PROBE_OPTIONS = (("grpc.so_reuseport", 0), ("grpc.max_receive_message_length", 1024))
 
 
 class Gateway:
@@ -60,7 +62,8 @@ class Gateway:
         tasks.start(board.follow(metrics))
 
         calls, desk = Calls(metrics, settings.max_streams), Desk(network, queue, dispatcher)
-        server = grpc.aio.server(options=_OPTIONS)
+        guards = access.interceptors(settings.security, calls)
+        server = grpc.aio.server(interceptors=guards, options=_OPTIONS)
         routing = RoutingService(calls, desk, cluster, board)
         routing_pb2_grpc.add_RoutingServiceServicer_to_server(routing, server)
         admin_pb2_grpc.add_AdminServiceServicer_to_server(
@@ -74,30 +77,47 @@ class Gateway:
             await checks.set(service, health_pb2.HealthCheckResponse.SERVING)
 
         metrics_port = self._serve_metrics(metrics)
-        address = self._listen(server)
+        address = self._listen(server, settings.port, settings.security.tls)
         await server.start()
         # They run last to first.
         self._cleanup.push_async_callback(server.stop, 1.0)
+        probes = await self._serve_probes(checks)
         self._cleanup.push_async_callback(calls.drain)
         self._cleanup.push_async_callback(checks.enter_graceful_shutdown)
         self._cleanup.callback(log, logging.INFO, "draining")
         version = metrics.status.network.version
-        log(logging.INFO, "serving", address=address, metrics_port=metrics_port, version=version)
+        ports = {"address": address, "health_address": probes, "metrics_port": metrics_port}
+        log(logging.INFO, "serving", **ports, version=version)
         return address
 
     async def stop(self) -> None:
         await self._cleanup.aclose()
 
-    def _listen(self, server: grpc.aio.Server) -> str:
-        host, port = self._settings.host, self._settings.port
+    def _listen(
+        self, server: grpc.aio.Server, port: int, tls: grpc.ServerCredentials | None
+    ) -> str:
+        host = self._settings.host
         host = f"[{host}]" if ":" in host else host
         try:
+            if tls:
+                return f"{host}:{server.add_secure_port(f'{host}:{port}', tls)}"
             return f"{host}:{server.add_insecure_port(f'{host}:{port}')}"
         except RuntimeError:
             raise StartError(f"cannot listen on {host}:{port}: the port is in use") from None
 
+    async def _serve_probes(self, checks: health.aio.HealthServicer) -> str | None:
+        if self._settings.health_port is None:
+            return None
+        server = grpc.aio.server(options=_PROBE_OPTIONS)
+        health_pb2_grpc.add_HealthServicer_to_server(checks, server)
+        address = self._listen(server, self._settings.health_port, None)
+        await server.start()
+        self._cleanup.push_async_callback(server.stop, None)
+        return address
+
     def _serve_metrics(self, metrics: Metrics) -> int | None:
-        host, port = self._settings.host, self._settings.metrics_port
+        host = self._settings.security.metrics_host(self._settings.host)
+        port = self._settings.metrics_port
         if port is None:
             return None
         try:
