@@ -2,11 +2,13 @@
 
 import argparse
 import shlex
+import signal
 import sys
 import tempfile
 from pathlib import Path
 from typing import cast
 
+from surefoot_cli.errors import Abandoned
 from surefoot_cli.output import opened
 from surefoot_cli.report import format_mean
 from surefoot_cli.terminal import format_chance, format_duration, note, say, say_table
@@ -35,7 +37,13 @@ def run(args: argparse.Namespace) -> None:
     network = city.network()
     kept = args.output and city.write(args.output / "demo-city")
     note(f"Generated a city of {network.node_count:,} junctions and {network.edge_count:,} roads.")
-    routes, safe, frontier = _ask_service(city)
+    usual = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        routes, safe, frontier = _ask_service(city)
+    except KeyboardInterrupt:
+        raise Abandoned from None  # All is cleaned up, but a half-started Ray leaves threads.
+    finally:
+        signal.signal(signal.SIGTERM, usual)
     assert safe.budget_s is not None
     assert safe.least_expected_time_s is not None
 
