@@ -11,6 +11,10 @@ from surefoot_client._decode import decode
 from surefoot_client.errors import InvalidArgumentError, SurefootError, from_message
 from surefoot_client.results import Guidance, Place, Route, Trip
 
+WINDOW = 512
+"""The trips that may be without a reply. The caller's iterator is not read further ahead."""
+_TRIPS_A_MESSAGE = 64
+
 Id = TypeVar("Id")
 Outcome: TypeAlias = Route | SurefootError
 
@@ -27,7 +31,7 @@ class Ledger(Generic[Id]):
         self._priority = (
             routing_pb2.PRIORITY_INTERACTIVE if interactive else routing_pb2.PRIORITY_BULK
         )
-        self._open: dict[int, tuple[Id, routing_pb2.StreamRoutesRequest]] = {}
+        self._open: dict[int, tuple[Id, routing_pb2.Trip]] = {}
         self._refused: dict[int, SurefootError] = {}
         self.count = 0
         self.exhausted = False
@@ -35,7 +39,7 @@ class Ledger(Generic[Id]):
         """What the caller's iterator raised. It is raised again after the last reply."""
 
     def add(self, trip_id: Id, trip: Trip) -> None:
-        request = routing_pb2.StreamRoutesRequest(
+        request = routing_pb2.Trip(
             id=str(self.count), timeout_s=self._timeout_s, priority=self._priority
         )
         try:
@@ -46,19 +50,21 @@ class Ledger(Generic[Id]):
         self._open[self.count] = trip_id, request
         self.count += 1
 
-    def end(self, failure: Exception) -> None:
-        self.exhausted = True
-        if not isinstance(failure, StopIteration | StopAsyncIteration):
-            self.failure = failure
+    @property
+    def full(self) -> bool:
+        return len(self._open) >= WINDOW
 
-    def first_open(self) -> int:
-        return min(list(self._open), default=self.count)
+    def unsent(self, first: int) -> tuple[routing_pb2.StreamRoutesRequest, int]:
+        """Some open trips from number `first` on, and the number to go on from."""
+        first = max(first, next(iter(self._open), self.count))
+        stop = min(first + _TRIPS_A_MESSAGE, self.count)
+        trips = [self._open[number][1] for number in range(first, stop) if number in self._open]
+        return routing_pb2.StreamRoutesRequest(trips=trips), stop
 
-    def request(self, number: int) -> routing_pb2.StreamRoutesRequest | None:
-        entry = self._open.get(number)
-        return entry[1] if entry else None
+    def settle(self, response: routing_pb2.StreamRoutesResponse) -> list[tuple[Id, Outcome]]:
+        return list(map(self._settle, response.replies))
 
-    def settle(self, reply: routing_pb2.StreamRoutesResponse) -> tuple[Id, Outcome]:
+    def _settle(self, reply: routing_pb2.TripReply) -> tuple[Id, Outcome]:
         number = int(reply.id)
         trip_id, _ = self._open.pop(number)
         if reply.HasField("route"):

@@ -137,41 +137,51 @@ class AsyncClient(BaseClient):
         If the stream breaks, the trips that have no reply are sent again on a new one.
         """
         ledger: Ledger[Id] = Ledger(self._conditions, self._item_timeout_s, interactive)
-        source, reading = _each(trips), asyncio.Lock()
+        room, news = asyncio.Event(), asyncio.Event()
+
+        async def read() -> None:
+            try:
+                async for trip_id, trip in _each(trips):
+                    ledger.add(trip_id, trip)
+                    news.set()
+                    while ledger.full:
+                        room.clear()
+                        await room.wait()
+            except Exception as failure:
+                ledger.failure = failure
+            ledger.exhausted = True
+            news.set()
 
         async def send(stream: Any) -> None:
-            number = ledger.first_open()
-            while number < ledger.count or not ledger.exhausted:
-                if number == ledger.count:
-                    async with reading:  # A broken stream's task may still be waiting for a trip.
-                        if number == ledger.count and not ledger.exhausted:
-                            try:
-                                ledger.add(*await anext(source))
-                            except Exception as failure:
-                                ledger.end(failure)
+            sent = 0
+            while sent < ledger.count or not ledger.exhausted:
+                if sent == ledger.count:
+                    news.clear()
+                    await news.wait()
                     continue
-                if (request := ledger.request(number)) and not await _write(stream, request):
+                request, sent = ledger.unsent(sent)
+                if not await _write(stream, request):
                     return
-                number += 1
             await stream.done_writing()
 
-        attempts = Attempts(self._retries)
-        senders = []  # Cancelling one early would close the caller's generator.
+        attempts, reader = Attempts(self._retries), asyncio.create_task(read())
         try:
             while not ledger.settled:
                 stream = self._connection.method("StreamRoutes")()
-                senders.append(asyncio.create_task(send(stream)))
+                sender = asyncio.create_task(send(stream))
                 try:
-                    async for reply in stream:
+                    async for response in stream:
                         attempts.succeeded()
-                        yield ledger.settle(reply)
+                        room.set()
+                        for finished in ledger.settle(response):
+                            yield finished
                 except grpc.RpcError as failure:
                     await asyncio.sleep(attempts.pause_s(await _broken(failure, self)))
                 finally:
+                    sender.cancel()
                     stream.cancel()
         finally:
-            for sender in senders:
-                sender.cancel()
+            reader.cancel()
         if ledger.failure:
             raise ledger.failure
 

@@ -5,7 +5,7 @@ import queue
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any, Concatenate, ParamSpec, Self, TypeVar
+from typing import Any, Concatenate, Generic, ParamSpec, Self, TypeVar
 
 import grpc
 
@@ -105,34 +105,18 @@ class Client(BaseClient):
         breaks, the trips that have no reply are sent again on a new one.
         """
         ledger: Ledger[Id] = Ledger(self._conditions, self._item_timeout_s, interactive)
-        source, reading = iter(trips), threading.Lock()
-
-        def requests() -> Iterator[Any]:
-            number = ledger.first_open()
-            while number < ledger.count or not ledger.exhausted:
-                if number == ledger.count:
-                    with reading:  # A broken stream's thread may still be waiting for a trip.
-                        if number == ledger.count and not ledger.exhausted:
-                            try:
-                                ledger.add(*next(source))
-                            except Exception as failure:
-                                ledger.end(failure)
-                    continue
-                if request := ledger.request(number):
-                    yield request
-                number += 1
-
-        attempts = Attempts(self._retries)
-        while not ledger.settled:
-            replies = self._connection.method("StreamRoutes")(requests())
-            try:
-                for reply in replies:
-                    attempts.succeeded()
-                    yield ledger.settle(reply)
-            except grpc.RpcError as failure:
-                time.sleep(attempts.pause_s(from_rpc(failure, self.address)))
-            finally:
-                replies.cancel()
+        with _Feed(ledger, iter(trips)) as feed:
+            attempts = Attempts(self._retries)
+            while not ledger.settled:
+                responses = self._connection.method("StreamRoutes")(feed.requests())
+                try:
+                    for response in responses:
+                        attempts.succeeded()
+                        yield from feed.settle(response)
+                except grpc.RpcError as failure:
+                    time.sleep(attempts.pause_s(from_rpc(failure, self.address)))
+                finally:
+                    responses.cancel()
         if ledger.failure:
             raise ledger.failure
 
@@ -146,6 +130,67 @@ class Client(BaseClient):
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+
+class _Feed(Generic[Id]):
+    """Reads the caller's trips on a thread of its own, as they may come slowly or never end."""
+
+    def __init__(self, ledger: Ledger[Id], source: Iterator[tuple[Id, Trip]]) -> None:
+        self._ledger = ledger
+        self._source = source
+        self._changed = threading.Condition()
+        self._stream: object | None = object()
+        """Stands for the stream that is being fed. None when all is over."""
+
+    def __enter__(self) -> Self:
+        threading.Thread(target=self._read, daemon=True).start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._switch(None)
+
+    def requests(self) -> Iterator[Any]:
+        """For a new stream. Those of the one before come to an end."""
+        self._switch(stream := object())
+        return self._requests(stream)
+
+    def settle(self, response: Any) -> list[tuple[Id, Outcome]]:
+        with self._changed:
+            self._changed.notify_all()
+            return self._ledger.settle(response)
+
+    def _switch(self, stream: object | None) -> None:
+        with self._changed:
+            self._stream = stream
+            self._changed.notify_all()
+
+    def _requests(self, stream: object) -> Iterator[Any]:
+        ledger, sent = self._ledger, 0
+        while True:
+            with self._changed:
+                while self._stream is stream and sent == ledger.count and not ledger.exhausted:
+                    self._changed.wait()
+                if self._stream is not stream or sent == ledger.count:
+                    return
+                request, sent = ledger.unsent(sent)
+            yield request
+
+    def _read(self) -> None:
+        ledger = self._ledger
+        try:
+            for trip_id, trip in self._source:
+                with self._changed:
+                    ledger.add(trip_id, trip)
+                    self._changed.notify_all()
+                    self._changed.wait_for(lambda: not (ledger.full and self._stream))
+                    if not self._stream:
+                        return
+        except Exception as failure:
+            ledger.failure = failure
+        finally:
+            with self._changed:
+                ledger.exhausted = True
+                self._changed.notify_all()
 
 
 class Policy:

@@ -1,17 +1,19 @@
 """Actors and whole servers are killed. Only processes that these tests started are touched."""
 
+import asyncio
 import os
 import shutil
 import signal
 import subprocess
 import threading
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 
 import pytest
 
-from surefoot_client import Client, SurefootError, TrafficRow, UnavailableError
-from tests.services import descendants, eventually, paused, running
+from surefoot_client import AsyncClient, Client, SurefootError, TrafficRow, Trip, UnavailableError
+from tests.services import PATIENCE_S, descendants, eventually, paused, running
 from tests.workers.living import History, Load, write_city
 
 
@@ -47,7 +49,7 @@ def test_each_actor_is_killed_in_turn_under_load(living, history):
 
 def test_requests_that_were_inside_the_dead_actors_are_answered(living, history):
     trips, client = history.trips, living.client
-    with Client(living.address, timeout_s=240, retries=0) as once:
+    with Client(living.address, timeout_s=PATIENCE_S, retries=0) as once:
         replies = []
         asking = threading.Thread(target=lambda: replies.extend(once.route_many(trips)))
         with paused(living, "path-0", "path-1") as pids:
@@ -133,3 +135,31 @@ def test_a_full_disk_is_a_clear_error_and_loses_nothing(start_service, cases, tm
     client.preprocess(["c"])
     *_, jobs = client.watch_preprocessing()
     assert (jobs.failed, jobs.finished) == (0, 1)
+
+
+def test_streams_carry_on_when_their_server_is_replaced(start_service, cases):
+    table, options = cases / "policy-turns-back.csv", ("--path-actors", 1, "--preprocessors", 0)
+    first = start_service(table, *options)
+    address, patient = first.address, {"timeout_s": PATIENCE_S, "retries": 1000}
+    trips = [Trip("a", "c", budget_s) for budget_s in range(40)]
+
+    async def with_asyncio():
+        async with AsyncClient(address, **patient) as client, client.policy("c") as vehicle:
+            await vehicle.guide("a", 4)
+            routes = [route async for route in client.route_many(trips)]
+            return routes, await vehicle.guide("a", 4)
+
+    def blocking():
+        with Client(address, **patient) as client, client.policy("c") as vehicle:
+            vehicle.guide("a", 4)
+            return list(client.route_many(trips)), vehicle.guide("a", 4)
+
+    with ThreadPoolExecutor() as threads:
+        with paused(first, "path-0"):
+            callers = threads.submit(blocking), threads.submit(asyncio.run, with_asyncio())
+            eventually(lambda: (q := first.client.status().queue).depth + q.running == 80)
+            first.stop(signal.SIGKILL)
+        assert start_service(table, *options, "--port", address.split(":")[1]).address == address
+        for routes, guidance in (caller.result() for caller in callers):
+            assert [route.budget_s for route in routes] == list(range(40))
+            assert guidance.probability == pytest.approx(0.91)

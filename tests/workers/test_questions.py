@@ -107,13 +107,13 @@ def test_guidance_leads_to_the_destination_even_once_it_is_late(client, city):
 
 
 def test_a_long_stream_keeps_its_order_and_a_bad_trip_fails_alone(client, city):
-    trips = random_trips(city, 400, 3)
+    trips = random_trips(city, 700, 3)
     trips[7] = Trip("nowhere", "home", 60)
     trips[300] = Trip("home", "depot", "soon")
     answers = list(client.route_many(trips))
     assert (type(answers[7]), answers[7].field) == (NotFoundError, "origin")
     assert (type(answers[300]), answers[300].field) == (InvalidArgumentError, "budget_s")
-    for number in set(range(400)) - {7, 300}:
+    for number in set(range(700)) - {7, 300}:
         trip = trips[number]
         expected = city.route(trip.origin, trip.destination, trip.budget_s)
         assert answers[number].probability == pytest.approx(expected.probability, abs=1e-6)
@@ -143,11 +143,12 @@ def test_an_error_in_the_callers_iterator_reaches_the_caller_after_the_replies(c
 def test_a_stream_also_asks_for_budgets(stub, city):
     trip = {"origin": {"node": "home"}, "destination": {"node": "depot"}, "probability": 0.9}
     requests = [
-        routing_pb2.StreamRoutesRequest(id="budget", budget_for=trip),
-        routing_pb2.StreamRoutesRequest(id="empty"),
-        routing_pb2.StreamRoutesRequest(id="hasty", budget_for=trip, timeout_s=-1),
+        routing_pb2.Trip(id="budget", budget_for=trip),
+        routing_pb2.Trip(id="empty"),
+        routing_pb2.Trip(id="hasty", budget_for=trip, timeout_s=-1),
     ]
-    replies = {reply.id: reply for reply in stub.StreamRoutes(iter(requests))}
+    responses = stub.StreamRoutes(iter([routing_pb2.StreamRoutesRequest(trips=requests)]))
+    replies = {reply.id: reply for response in responses for reply in response.replies}
     assert replies["budget"].route.budget_s == city.budget_for("home", "depot", 0.9).budget_s
     assert (replies["empty"].error.field, replies["hasty"].error.field) == ("query", "timeout_s")
 

@@ -25,6 +25,7 @@ MAX_OPEN_UPDATES = 16
 MAX_ACTORS = 1024
 """In one role."""
 MAX_ACTORS_PER_CORE = 4
+MAX_TRIPS_A_MESSAGE = 1024
 STREAM_WINDOW = 128
 """The trips of one stream that may be without a reply."""
 

@@ -16,6 +16,8 @@ POLICY, PATH, PREPROCESSOR = ROLES = ("policy", "path", "preprocessor")
 
 SLICE_S = 0.025
 """An actor hands back what is left of a batch after this long, so that no reply waits for many."""
+LOAN_S = 1.0
+"""How long a path actor keeps a policy. Passing a reference costs half as much as a warm route."""
 
 
 class PolicyKey(NamedTuple):
@@ -74,15 +76,17 @@ class Task(NamedTuple):
     """Not a deadline, as machines do not share a clock."""
     time_set: str | None
     key: PolicyKey | None
+    warm: bool
+    """True if a policy has been lent for the key. The answer is the same without it."""
     part: MatrixPart | None
 
 
 class Batch(NamedTuple):
+    """It travels pickled, as does its result: Ray passes bytes much faster than objects."""
+
     tasks: list[Task]
     version: int
     """No answer may rest on an older network."""
-    policies: dict[PolicyKey, Ref]
-    """Hints. An answer is the same without them."""
 
 
 class Outcome(NamedTuple):

@@ -27,17 +27,17 @@ from surefoot.v1 import results_pb2 as surefoot_dot_v1_dot_results__pb2
 from surefoot.v1 import status_pb2 as surefoot_dot_v1_dot_status__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19surefoot/v1/routing.proto\x12\x0bsurefoot.v1\x1a\x18surefoot/v1/common.proto\x1a\x19surefoot/v1/results.proto\x1a\x18surefoot/v1/status.proto\"\xb1\x02\n\x0cRouteRequest\x12\"\n\x06origin\x18\x01 \x01(\x0b\x32\x12.surefoot.v1.Place\x12\'\n\x0b\x64\x65stination\x18\x02 \x01(\x0b\x32\x12.surefoot.v1.Place\x12\x15\n\x08\x62udget_s\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12+\n\nconditions\x18\x04 \x01(\x0b\x32\x17.surefoot.v1.Conditions\x12%\n\x07pruning\x18\x05 \x01(\x0e\x32\x14.surefoot.v1.Pruning\x12\x17\n\nmax_labels\x18\x06 \x01(\rH\x01\x88\x01\x01\x12\x34\n\x0fgeometry_format\x18\x07 \x01(\x0e\x32\x1b.surefoot.v1.GeometryFormatB\x0b\n\t_budget_sB\r\n\x0b_max_labels\"2\n\rRouteResponse\x12!\n\x05route\x18\x01 \x01(\x0b\x32\x12.surefoot.v1.Route\"\x94\x02\n\x10\x42udgetForRequest\x12\"\n\x06origin\x18\x01 \x01(\x0b\x32\x12.surefoot.v1.Place\x12\'\n\x0b\x64\x65stination\x18\x02 \x01(\x0b\x32\x12.surefoot.v1.Place\x12\x18\n\x0bprobability\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12+\n\nconditions\x18\x04 \x01(\x0b\x32\x17.surefoot.v1.Conditions\x12\x17\n\nmax_labels\x18\x05 \x01(\rH\x01\x88\x01\x01\x12\x34\n\x0fgeometry_format\x18\x06 \x01(\x0e\x32\x1b.surefoot.v1.GeometryFormatB\x0e\n\x0c_probabilityB\r\n\x0b_max_labels\"6\n\x11\x42udgetForResponse\x12!\n\x05route\x18\x01 \x01(\x0b\x32\x12.surefoot.v1.Route\"\xda\x01\n\x13StreamRoutesRequest\x12\n\n\x02id\x18\x01 \x01(\t\x12*\n\x05route\x18\x02 \x01(\x0b\x32\x19.surefoot.v1.RouteRequestH\x00\x12\x33\n\nbudget_for\x18\x03 \x01(\x0b\x32\x1d.surefoot.v1.BudgetForRequestH\x00\x12\x16\n\ttimeout_s\x18\x04 \x01(\x01H\x01\x88\x01\x01\x12\'\n\x08priority\x18\x05 \x01(\x0e\x32\x15.surefoot.v1.PriorityB\x07\n\x05queryB\x0c\n\n_timeout_s\"v\n\x14StreamRoutesResponse\x12\n\n\x02id\x18\x01 \x01(\t\x12#\n\x05route\x18\x02 \x01(\x0b\x32\x12.surefoot.v1.RouteH\x00\x12#\n\x05\x65rror\x18\x03 \x01(\x0b\x32\x12.surefoot.v1.ErrorH\x00\x42\x08\n\x06result\"\x8f\x02\n\x0f\x46rontierRequest\x12\"\n\x06origin\x18\x01 \x01(\x0b\x32\x12.surefoot.v1.Place\x12\'\n\x0b\x64\x65stination\x18\x02 \x01(\x0b\x32\x12.surefoot.v1.Place\x12\x16\n\thorizon_s\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12+\n\nconditions\x18\x04 \x01(\x0b\x32\x17.surefoot.v1.Conditions\x12\x17\n\nmax_labels\x18\x05 \x01(\rH\x01\x88\x01\x01\x12\x34\n\x0fgeometry_format\x18\x06 \x01(\x0e\x32\x1b.surefoot.v1.GeometryFormatB\x0c\n\n_horizon_sB\r\n\x0b_max_labels\";\n\x10\x46rontierResponse\x12\'\n\x08\x66rontier\x18\x01 \x01(\x0b\x32\x15.surefoot.v1.Frontier\"b\n\x07Vehicle\x12\n\n\x02id\x18\x01 \x01(\t\x12!\n\x05place\x18\x02 \x01(\x0b\x32\x12.surefoot.v1.Place\x12\x18\n\x0btime_left_s\x18\x03 \x01(\x01H\x00\x88\x01\x01\x42\x0e\n\x0c_time_left_s\"\x8b\x01\n\x0bRankRequest\x12\'\n\x0b\x64\x65stination\x18\x01 \x01(\x0b\x32\x12.surefoot.v1.Place\x12&\n\x08vehicles\x18\x02 \x03(\x0b\x32\x14.surefoot.v1.Vehicle\x12+\n\nconditions\x18\x03 \x01(\x0b\x32\x17.surefoot.v1.Conditions\"5\n\x0cRankResponse\x12%\n\x07ranking\x18\x01 \x01(\x0b\x32\x14.surefoot.v1.Ranking\"\x84\x02\n\rMatrixRequest\x12#\n\x07origins\x18\x01 \x03(\x0b\x32\x12.surefoot.v1.Place\x12(\n\x0c\x64\x65stinations\x18\x02 \x03(\x0b\x32\x12.surefoot.v1.Place\x12\x15\n\x08\x62udget_s\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12\x18\n\x0bprobability\x18\x04 \x01(\x01H\x01\x88\x01\x01\x12)\n\x06values\x18\x05 \x01(\x0e\x32\x19.surefoot.v1.MatrixValues\x12+\n\nconditions\x18\x06 \x01(\x0b\x32\x17.surefoot.v1.ConditionsB\x0b\n\t_budget_sB\x0e\n\x0c_probability\"2\n\x0eMatrixResponse\x12 \n\x05\x63\x65lls\x18\x01 \x03(\x0b\x32\x11.surefoot.v1.Cell\"\xf9\x01\n\x0cGuideRequest\x12\'\n\x0b\x64\x65stination\x18\x01 \x01(\x0b\x32\x12.surefoot.v1.Place\x12!\n\x05place\x18\x02 \x01(\x0b\x32\x12.surefoot.v1.Place\x12\x18\n\x0btime_left_s\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12\x14\n\x07\x63\x61me_by\x18\x04 \x01(\rH\x01\x88\x01\x01\x12+\n\nconditions\x18\x05 \x01(\x0b\x32\x17.surefoot.v1.Conditions\x12\x16\n\ttimeout_s\x18\x06 \x01(\x01H\x02\x88\x01\x01\x42\x0e\n\x0c_time_left_sB\n\n\x08_came_byB\x0c\n\n_timeout_s\"i\n\rGuideResponse\x12)\n\x08guidance\x18\x01 \x01(\x0b\x32\x15.surefoot.v1.GuidanceH\x00\x12#\n\x05\x65rror\x18\x02 \x01(\x0b\x32\x12.surefoot.v1.ErrorH\x00\x42\x08\n\x06result\"\xb6\x01\n\x0f\x45valuateRequest\x12\r\n\x05nodes\x18\x01 \x03(\t\x12\r\n\x05\x65\x64ges\x18\x02 \x03(\r\x12\x15\n\x08\x62udget_s\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12+\n\nconditions\x18\x04 \x01(\x0b\x32\x17.surefoot.v1.Conditions\x12\x34\n\x0fgeometry_format\x18\x05 \x01(\x0e\x32\x1b.surefoot.v1.GeometryFormatB\x0b\n\t_budget_s\"9\n\x10\x45valuateResponse\x12%\n\x07\x61rrival\x18\x01 \x01(\x0b\x32\x14.surefoot.v1.Arrival\"\xc3\x01\n\x0cReachRequest\x12\'\n\x0b\x64\x65stination\x18\x01 \x01(\x0b\x32\x12.surefoot.v1.Place\x12\x15\n\x08\x62udget_s\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x18\n\x0bprobability\x18\x03 \x01(\x01H\x01\x88\x01\x01\x12+\n\nconditions\x18\x04 \x01(\x0b\x32\x17.surefoot.v1.Conditions\x12\x0f\n\x07geojson\x18\x05 \x01(\x08\x42\x0b\n\t_budget_sB\x0e\n\x0c_probability\"2\n\rReachResponse\x12!\n\x05reach\x18\x01 \x01(\x0b\x32\x12.surefoot.v1.Reach\"\x12\n\x10GetStatusRequest\"?\n\x11GetStatusResponse\x12*\n\x06status\x18\x01 \x01(\x0b\x32\x1a.surefoot.v1.ServiceStatus*Q\n\x08Priority\x12\x18\n\x14PRIORITY_UNSPECIFIED\x10\x00\x12\x18\n\x14PRIORITY_INTERACTIVE\x10\x01\x12\x11\n\rPRIORITY_BULK\x10\x02*`\n\x0cMatrixValues\x12\x1d\n\x19MATRIX_VALUES_UNSPECIFIED\x10\x00\x12\x18\n\x14MATRIX_VALUES_POLICY\x10\x01\x12\x17\n\x13MATRIX_VALUES_ROUTE\x10\x02\x32\xd9\x05\n\x0eRoutingService\x12>\n\x05Route\x12\x19.surefoot.v1.RouteRequest\x1a\x1a.surefoot.v1.RouteResponse\x12J\n\tBudgetFor\x12\x1d.surefoot.v1.BudgetForRequest\x1a\x1e.surefoot.v1.BudgetForResponse\x12W\n\x0cStreamRoutes\x12 .surefoot.v1.StreamRoutesRequest\x1a!.surefoot.v1.StreamRoutesResponse(\x01\x30\x01\x12G\n\x08\x46rontier\x12\x1c.surefoot.v1.FrontierRequest\x1a\x1d.surefoot.v1.FrontierResponse\x12;\n\x04Rank\x12\x18.surefoot.v1.RankRequest\x1a\x19.surefoot.v1.RankResponse\x12\x43\n\x06Matrix\x12\x1a.surefoot.v1.MatrixRequest\x1a\x1b.surefoot.v1.MatrixResponse0\x01\x12\x42\n\x05Guide\x12\x19.surefoot.v1.GuideRequest\x1a\x1a.surefoot.v1.GuideResponse(\x01\x30\x01\x12G\n\x08\x45valuate\x12\x1c.surefoot.v1.EvaluateRequest\x1a\x1d.surefoot.v1.EvaluateResponse\x12>\n\x05Reach\x12\x19.surefoot.v1.ReachRequest\x1a\x1a.surefoot.v1.ReachResponse\x12J\n\tGetStatus\x12\x1d.surefoot.v1.GetStatusRequest\x1a\x1e.surefoot.v1.GetStatusResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19surefoot/v1/routing.proto\x12\x0bsurefoot.v1\x1a\x18surefoot/v1/common.proto\x1a\x19surefoot/v1/results.proto\x1a\x18surefoot/v1/status.proto\"\xb1\x02\n\x0cRouteRequest\x12\"\n\x06origin\x18\x01 \x01(\x0b\x32\x12.surefoot.v1.Place\x12\'\n\x0b\x64\x65stination\x18\x02 \x01(\x0b\x32\x12.surefoot.v1.Place\x12\x15\n\x08\x62udget_s\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12+\n\nconditions\x18\x04 \x01(\x0b\x32\x17.surefoot.v1.Conditions\x12%\n\x07pruning\x18\x05 \x01(\x0e\x32\x14.surefoot.v1.Pruning\x12\x17\n\nmax_labels\x18\x06 \x01(\rH\x01\x88\x01\x01\x12\x34\n\x0fgeometry_format\x18\x07 \x01(\x0e\x32\x1b.surefoot.v1.GeometryFormatB\x0b\n\t_budget_sB\r\n\x0b_max_labels\"2\n\rRouteResponse\x12!\n\x05route\x18\x01 \x01(\x0b\x32\x12.surefoot.v1.Route\"\x94\x02\n\x10\x42udgetForRequest\x12\"\n\x06origin\x18\x01 \x01(\x0b\x32\x12.surefoot.v1.Place\x12\'\n\x0b\x64\x65stination\x18\x02 \x01(\x0b\x32\x12.surefoot.v1.Place\x12\x18\n\x0bprobability\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12+\n\nconditions\x18\x04 \x01(\x0b\x32\x17.surefoot.v1.Conditions\x12\x17\n\nmax_labels\x18\x05 \x01(\rH\x01\x88\x01\x01\x12\x34\n\x0fgeometry_format\x18\x06 \x01(\x0e\x32\x1b.surefoot.v1.GeometryFormatB\x0e\n\x0c_probabilityB\r\n\x0b_max_labels\"6\n\x11\x42udgetForResponse\x12!\n\x05route\x18\x01 \x01(\x0b\x32\x12.surefoot.v1.Route\"\xcb\x01\n\x04Trip\x12\n\n\x02id\x18\x01 \x01(\t\x12*\n\x05route\x18\x02 \x01(\x0b\x32\x19.surefoot.v1.RouteRequestH\x00\x12\x33\n\nbudget_for\x18\x03 \x01(\x0b\x32\x1d.surefoot.v1.BudgetForRequestH\x00\x12\x16\n\ttimeout_s\x18\x04 \x01(\x01H\x01\x88\x01\x01\x12\'\n\x08priority\x18\x05 \x01(\x0e\x32\x15.surefoot.v1.PriorityB\x07\n\x05queryB\x0c\n\n_timeout_s\"k\n\tTripReply\x12\n\n\x02id\x18\x01 \x01(\t\x12#\n\x05route\x18\x02 \x01(\x0b\x32\x12.surefoot.v1.RouteH\x00\x12#\n\x05\x65rror\x18\x03 \x01(\x0b\x32\x12.surefoot.v1.ErrorH\x00\x42\x08\n\x06result\"7\n\x13StreamRoutesRequest\x12 \n\x05trips\x18\x01 \x03(\x0b\x32\x11.surefoot.v1.Trip\"?\n\x14StreamRoutesResponse\x12\'\n\x07replies\x18\x01 \x03(\x0b\x32\x16.surefoot.v1.TripReply\"\x8f\x02\n\x0f\x46rontierRequest\x12\"\n\x06origin\x18\x01 \x01(\x0b\x32\x12.surefoot.v1.Place\x12\'\n\x0b\x64\x65stination\x18\x02 \x01(\x0b\x32\x12.surefoot.v1.Place\x12\x16\n\thorizon_s\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12+\n\nconditions\x18\x04 \x01(\x0b\x32\x17.surefoot.v1.Conditions\x12\x17\n\nmax_labels\x18\x05 \x01(\rH\x01\x88\x01\x01\x12\x34\n\x0fgeometry_format\x18\x06 \x01(\x0e\x32\x1b.surefoot.v1.GeometryFormatB\x0c\n\n_horizon_sB\r\n\x0b_max_labels\";\n\x10\x46rontierResponse\x12\'\n\x08\x66rontier\x18\x01 \x01(\x0b\x32\x15.surefoot.v1.Frontier\"b\n\x07Vehicle\x12\n\n\x02id\x18\x01 \x01(\t\x12!\n\x05place\x18\x02 \x01(\x0b\x32\x12.surefoot.v1.Place\x12\x18\n\x0btime_left_s\x18\x03 \x01(\x01H\x00\x88\x01\x01\x42\x0e\n\x0c_time_left_s\"\x8b\x01\n\x0bRankRequest\x12\'\n\x0b\x64\x65stination\x18\x01 \x01(\x0b\x32\x12.surefoot.v1.Place\x12&\n\x08vehicles\x18\x02 \x03(\x0b\x32\x14.surefoot.v1.Vehicle\x12+\n\nconditions\x18\x03 \x01(\x0b\x32\x17.surefoot.v1.Conditions\"5\n\x0cRankResponse\x12%\n\x07ranking\x18\x01 \x01(\x0b\x32\x14.surefoot.v1.Ranking\"\x84\x02\n\rMatrixRequest\x12#\n\x07origins\x18\x01 \x03(\x0b\x32\x12.surefoot.v1.Place\x12(\n\x0c\x64\x65stinations\x18\x02 \x03(\x0b\x32\x12.surefoot.v1.Place\x12\x15\n\x08\x62udget_s\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12\x18\n\x0bprobability\x18\x04 \x01(\x01H\x01\x88\x01\x01\x12)\n\x06values\x18\x05 \x01(\x0e\x32\x19.surefoot.v1.MatrixValues\x12+\n\nconditions\x18\x06 \x01(\x0b\x32\x17.surefoot.v1.ConditionsB\x0b\n\t_budget_sB\x0e\n\x0c_probability\"2\n\x0eMatrixResponse\x12 \n\x05\x63\x65lls\x18\x01 \x03(\x0b\x32\x11.surefoot.v1.Cell\"\xf9\x01\n\x0cGuideRequest\x12\'\n\x0b\x64\x65stination\x18\x01 \x01(\x0b\x32\x12.surefoot.v1.Place\x12!\n\x05place\x18\x02 \x01(\x0b\x32\x12.surefoot.v1.Place\x12\x18\n\x0btime_left_s\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12\x14\n\x07\x63\x61me_by\x18\x04 \x01(\rH\x01\x88\x01\x01\x12+\n\nconditions\x18\x05 \x01(\x0b\x32\x17.surefoot.v1.Conditions\x12\x16\n\ttimeout_s\x18\x06 \x01(\x01H\x02\x88\x01\x01\x42\x0e\n\x0c_time_left_sB\n\n\x08_came_byB\x0c\n\n_timeout_s\"i\n\rGuideResponse\x12)\n\x08guidance\x18\x01 \x01(\x0b\x32\x15.surefoot.v1.GuidanceH\x00\x12#\n\x05\x65rror\x18\x02 \x01(\x0b\x32\x12.surefoot.v1.ErrorH\x00\x42\x08\n\x06result\"\xb6\x01\n\x0f\x45valuateRequest\x12\r\n\x05nodes\x18\x01 \x03(\t\x12\r\n\x05\x65\x64ges\x18\x02 \x03(\r\x12\x15\n\x08\x62udget_s\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12+\n\nconditions\x18\x04 \x01(\x0b\x32\x17.surefoot.v1.Conditions\x12\x34\n\x0fgeometry_format\x18\x05 \x01(\x0e\x32\x1b.surefoot.v1.GeometryFormatB\x0b\n\t_budget_s\"9\n\x10\x45valuateResponse\x12%\n\x07\x61rrival\x18\x01 \x01(\x0b\x32\x14.surefoot.v1.Arrival\"\xc3\x01\n\x0cReachRequest\x12\'\n\x0b\x64\x65stination\x18\x01 \x01(\x0b\x32\x12.surefoot.v1.Place\x12\x15\n\x08\x62udget_s\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x18\n\x0bprobability\x18\x03 \x01(\x01H\x01\x88\x01\x01\x12+\n\nconditions\x18\x04 \x01(\x0b\x32\x17.surefoot.v1.Conditions\x12\x0f\n\x07geojson\x18\x05 \x01(\x08\x42\x0b\n\t_budget_sB\x0e\n\x0c_probability\"2\n\rReachResponse\x12!\n\x05reach\x18\x01 \x01(\x0b\x32\x12.surefoot.v1.Reach\"\x12\n\x10GetStatusRequest\"?\n\x11GetStatusResponse\x12*\n\x06status\x18\x01 \x01(\x0b\x32\x1a.surefoot.v1.ServiceStatus*Q\n\x08Priority\x12\x18\n\x14PRIORITY_UNSPECIFIED\x10\x00\x12\x18\n\x14PRIORITY_INTERACTIVE\x10\x01\x12\x11\n\rPRIORITY_BULK\x10\x02*`\n\x0cMatrixValues\x12\x1d\n\x19MATRIX_VALUES_UNSPECIFIED\x10\x00\x12\x18\n\x14MATRIX_VALUES_POLICY\x10\x01\x12\x17\n\x13MATRIX_VALUES_ROUTE\x10\x02\x32\xd9\x05\n\x0eRoutingService\x12>\n\x05Route\x12\x19.surefoot.v1.RouteRequest\x1a\x1a.surefoot.v1.RouteResponse\x12J\n\tBudgetFor\x12\x1d.surefoot.v1.BudgetForRequest\x1a\x1e.surefoot.v1.BudgetForResponse\x12W\n\x0cStreamRoutes\x12 .surefoot.v1.StreamRoutesRequest\x1a!.surefoot.v1.StreamRoutesResponse(\x01\x30\x01\x12G\n\x08\x46rontier\x12\x1c.surefoot.v1.FrontierRequest\x1a\x1d.surefoot.v1.FrontierResponse\x12;\n\x04Rank\x12\x18.surefoot.v1.RankRequest\x1a\x19.surefoot.v1.RankResponse\x12\x43\n\x06Matrix\x12\x1a.surefoot.v1.MatrixRequest\x1a\x1b.surefoot.v1.MatrixResponse0\x01\x12\x42\n\x05Guide\x12\x19.surefoot.v1.GuideRequest\x1a\x1a.surefoot.v1.GuideResponse(\x01\x30\x01\x12G\n\x08\x45valuate\x12\x1c.surefoot.v1.EvaluateRequest\x1a\x1d.surefoot.v1.EvaluateResponse\x12>\n\x05Reach\x12\x19.surefoot.v1.ReachRequest\x1a\x1a.surefoot.v1.ReachResponse\x12J\n\tGetStatus\x12\x1d.surefoot.v1.GetStatusRequest\x1a\x1e.surefoot.v1.GetStatusResponseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'surefoot.v1.routing_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_PRIORITY']._serialized_start=3042
-  _globals['_PRIORITY']._serialized_end=3123
-  _globals['_MATRIXVALUES']._serialized_start=3125
-  _globals['_MATRIXVALUES']._serialized_end=3221
+  _globals['_PRIORITY']._serialized_start=3138
+  _globals['_PRIORITY']._serialized_end=3219
+  _globals['_MATRIXVALUES']._serialized_start=3221
+  _globals['_MATRIXVALUES']._serialized_end=3317
   _globals['_ROUTEREQUEST']._serialized_start=122
   _globals['_ROUTEREQUEST']._serialized_end=427
   _globals['_ROUTERESPONSE']._serialized_start=429
@@ -46,40 +46,44 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_BUDGETFORREQUEST']._serialized_end=758
   _globals['_BUDGETFORRESPONSE']._serialized_start=760
   _globals['_BUDGETFORRESPONSE']._serialized_end=814
-  _globals['_STREAMROUTESREQUEST']._serialized_start=817
-  _globals['_STREAMROUTESREQUEST']._serialized_end=1035
-  _globals['_STREAMROUTESRESPONSE']._serialized_start=1037
-  _globals['_STREAMROUTESRESPONSE']._serialized_end=1155
-  _globals['_FRONTIERREQUEST']._serialized_start=1158
-  _globals['_FRONTIERREQUEST']._serialized_end=1429
-  _globals['_FRONTIERRESPONSE']._serialized_start=1431
-  _globals['_FRONTIERRESPONSE']._serialized_end=1490
-  _globals['_VEHICLE']._serialized_start=1492
-  _globals['_VEHICLE']._serialized_end=1590
-  _globals['_RANKREQUEST']._serialized_start=1593
-  _globals['_RANKREQUEST']._serialized_end=1732
-  _globals['_RANKRESPONSE']._serialized_start=1734
-  _globals['_RANKRESPONSE']._serialized_end=1787
-  _globals['_MATRIXREQUEST']._serialized_start=1790
-  _globals['_MATRIXREQUEST']._serialized_end=2050
-  _globals['_MATRIXRESPONSE']._serialized_start=2052
-  _globals['_MATRIXRESPONSE']._serialized_end=2102
-  _globals['_GUIDEREQUEST']._serialized_start=2105
-  _globals['_GUIDEREQUEST']._serialized_end=2354
-  _globals['_GUIDERESPONSE']._serialized_start=2356
-  _globals['_GUIDERESPONSE']._serialized_end=2461
-  _globals['_EVALUATEREQUEST']._serialized_start=2464
-  _globals['_EVALUATEREQUEST']._serialized_end=2646
-  _globals['_EVALUATERESPONSE']._serialized_start=2648
-  _globals['_EVALUATERESPONSE']._serialized_end=2705
-  _globals['_REACHREQUEST']._serialized_start=2708
-  _globals['_REACHREQUEST']._serialized_end=2903
-  _globals['_REACHRESPONSE']._serialized_start=2905
-  _globals['_REACHRESPONSE']._serialized_end=2955
-  _globals['_GETSTATUSREQUEST']._serialized_start=2957
-  _globals['_GETSTATUSREQUEST']._serialized_end=2975
-  _globals['_GETSTATUSRESPONSE']._serialized_start=2977
-  _globals['_GETSTATUSRESPONSE']._serialized_end=3040
-  _globals['_ROUTINGSERVICE']._serialized_start=3224
-  _globals['_ROUTINGSERVICE']._serialized_end=3953
+  _globals['_TRIP']._serialized_start=817
+  _globals['_TRIP']._serialized_end=1020
+  _globals['_TRIPREPLY']._serialized_start=1022
+  _globals['_TRIPREPLY']._serialized_end=1129
+  _globals['_STREAMROUTESREQUEST']._serialized_start=1131
+  _globals['_STREAMROUTESREQUEST']._serialized_end=1186
+  _globals['_STREAMROUTESRESPONSE']._serialized_start=1188
+  _globals['_STREAMROUTESRESPONSE']._serialized_end=1251
+  _globals['_FRONTIERREQUEST']._serialized_start=1254
+  _globals['_FRONTIERREQUEST']._serialized_end=1525
+  _globals['_FRONTIERRESPONSE']._serialized_start=1527
+  _globals['_FRONTIERRESPONSE']._serialized_end=1586
+  _globals['_VEHICLE']._serialized_start=1588
+  _globals['_VEHICLE']._serialized_end=1686
+  _globals['_RANKREQUEST']._serialized_start=1689
+  _globals['_RANKREQUEST']._serialized_end=1828
+  _globals['_RANKRESPONSE']._serialized_start=1830
+  _globals['_RANKRESPONSE']._serialized_end=1883
+  _globals['_MATRIXREQUEST']._serialized_start=1886
+  _globals['_MATRIXREQUEST']._serialized_end=2146
+  _globals['_MATRIXRESPONSE']._serialized_start=2148
+  _globals['_MATRIXRESPONSE']._serialized_end=2198
+  _globals['_GUIDEREQUEST']._serialized_start=2201
+  _globals['_GUIDEREQUEST']._serialized_end=2450
+  _globals['_GUIDERESPONSE']._serialized_start=2452
+  _globals['_GUIDERESPONSE']._serialized_end=2557
+  _globals['_EVALUATEREQUEST']._serialized_start=2560
+  _globals['_EVALUATEREQUEST']._serialized_end=2742
+  _globals['_EVALUATERESPONSE']._serialized_start=2744
+  _globals['_EVALUATERESPONSE']._serialized_end=2801
+  _globals['_REACHREQUEST']._serialized_start=2804
+  _globals['_REACHREQUEST']._serialized_end=2999
+  _globals['_REACHRESPONSE']._serialized_start=3001
+  _globals['_REACHRESPONSE']._serialized_end=3051
+  _globals['_GETSTATUSREQUEST']._serialized_start=3053
+  _globals['_GETSTATUSREQUEST']._serialized_end=3071
+  _globals['_GETSTATUSRESPONSE']._serialized_start=3073
+  _globals['_GETSTATUSRESPONSE']._serialized_end=3136
+  _globals['_ROUTINGSERVICE']._serialized_start=3320
+  _globals['_ROUTINGSERVICE']._serialized_end=4049
 # @@protoc_insertion_point(module_scope)

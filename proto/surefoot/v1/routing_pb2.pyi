@@ -238,7 +238,7 @@ class BudgetForResponse(_message.Message):
 Global___BudgetForResponse: _TypeAlias = BudgetForResponse  # noqa: Y015
 
 @_typing.final
-class StreamRoutesRequest(_message.Message):
+class Trip(_message.Message):
     """One trip of a stream."""
 
     DESCRIPTOR: _descriptor.Descriptor
@@ -284,10 +284,10 @@ class StreamRoutesRequest(_message.Message):
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType_query) -> _WhichOneofReturnType_query | None: ...
 
-Global___StreamRoutesRequest: _TypeAlias = StreamRoutesRequest  # noqa: Y015
+Global___Trip: _TypeAlias = Trip  # noqa: Y015
 
 @_typing.final
-class StreamRoutesResponse(_message.Message):
+class TripReply(_message.Message):
     """The reply to one trip of a stream."""
 
     DESCRIPTOR: _descriptor.Descriptor
@@ -319,6 +319,54 @@ class StreamRoutesResponse(_message.Message):
     _WhichOneofReturnType_result: _TypeAlias = _typing.Literal["route", "error"]  # noqa: Y015
     _WhichOneofArgType_result: _TypeAlias = _typing.Literal["result", b"result"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_result) -> _WhichOneofReturnType_result | None: ...
+
+Global___TripReply: _TypeAlias = TripReply  # noqa: Y015
+
+@_typing.final
+class StreamRoutesRequest(_message.Message):
+    """The next trips of a stream."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TRIPS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def trips(self) -> _containers.RepeatedCompositeFieldContainer[Global___Trip]:
+        """One or more. Sending those that are at hand together is quicker, and changes no answer."""
+
+    def __init__(
+        self,
+        *,
+        trips: _abc.Iterable[Global___Trip] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["trips", b"trips"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___StreamRoutesRequest: _TypeAlias = StreamRoutesRequest  # noqa: Y015
+
+@_typing.final
+class StreamRoutesResponse(_message.Message):
+    """The trips that have just been finished."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REPLIES_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def replies(self) -> _containers.RepeatedCompositeFieldContainer[Global___TripReply]:
+        """One or more, in no particular order."""
+
+    def __init__(
+        self,
+        *,
+        replies: _abc.Iterable[Global___TripReply] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["replies", b"replies"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___StreamRoutesResponse: _TypeAlias = StreamRoutesResponse  # noqa: Y015
 

@@ -2,6 +2,7 @@
 
 import gc
 import logging
+import pickle
 import threading
 import time
 from collections import deque
@@ -12,10 +13,20 @@ from surefoot_engine.network.overlay import Overlay
 from surefoot_engine.warmup import compile_kernels
 from surefoot_workers import reading
 from surefoot_workers.actors import placement
-from surefoot_workers.actors.questions import METHODS, Policies, Question
+from surefoot_workers.actors.questions import METHODS, Question
 from surefoot_workers.actors.replica import Replica
 from surefoot_workers.errors import CallError, call_error, too_late
-from surefoot_workers.protocol import SLICE_S, Batch, BatchDone, Description, Handle, Outcome, Task
+from surefoot_workers.protocol import (
+    SLICE_S,
+    Batch,
+    BatchDone,
+    Description,
+    Handle,
+    Outcome,
+    PolicyKey,
+    Ref,
+    Task,
+)
 
 
 class Answerer:
@@ -56,23 +67,27 @@ class Answerer:
             if running := self._running.get(task_id):
                 running.cancel()
 
-    def answer(self, batch: Batch) -> BatchDone:
+    def answer(self, pickled: bytes, lent: dict[PolicyKey, Ref] | None = None) -> bytes:
         arrived = time.monotonic()
+        batch: Batch = pickle.loads(pickled)
         router = self._replica.router(batch.version)
-        policies = self._policies(batch)
+        self._borrow(lent or {})
         outcomes: list[Outcome] = []
         for task in batch.tasks:
             spent_s = time.monotonic() - arrived
             if outcomes and spent_s > SLICE_S:
                 break
             expired = spent_s > task.time_left_s
-            outcomes.append(Outcome(too_late()) if expired else self._try(task, router, policies))
-        return BatchDone(outcomes, router.network.version)
+            outcomes.append(Outcome(too_late()) if expired else self._try(task, router))
+        return pickle.dumps(BatchDone(outcomes, router.network.version))
 
-    def _policies(self, batch: Batch) -> Policies:
+    def _borrow(self, refs: dict[PolicyKey, Ref]) -> None:
+        """Only path actors are lent policies."""
+
+    def _policy(self, question: Question, horizon_s: float | None) -> Policy | None:
         raise NotImplementedError
 
-    def _try(self, task: Task, router: Router, policies: Policies) -> Outcome:
+    def _try(self, task: Task, router: Router) -> Outcome:
         cancel = self._running[task.id] = Cancellation()
         try:
             if task.id in self._cancelled:
@@ -88,7 +103,7 @@ class Answerer:
             network = router.network
             times = network.times if task.time_set is None else network.time_sets[task.time_set]
             least_factor = factor or min(times.congestion.factors)
-            return ask(Question(task, request, router, least_factor, cancel), policies)
+            return ask(Question(task, request, router, least_factor, cancel), self._policy)
         except Exception as error:
             if not isinstance(error, SurefootError | CallError):
                 logging.exception("a %s request failed", task.method)

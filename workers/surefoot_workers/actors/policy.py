@@ -15,8 +15,8 @@ from surefoot_workers.actors import placement
 from surefoot_workers.actors.answering import Answerer
 from surefoot_workers.actors.policy_store import PolicyStore
 from surefoot_workers.actors.popularity import POPULAR, Popularity
-from surefoot_workers.actors.questions import Policies, Question
-from surefoot_workers.protocol import Batch, Description, Handle, Listing, PolicyKey, Revision, Use
+from surefoot_workers.actors.questions import Question
+from surefoot_workers.protocol import Description, Handle, Listing, PolicyKey, Revision, Use
 
 _REPORT_EVERY_S = 0.5
 
@@ -57,9 +57,6 @@ class PolicyActor(Answerer):
                     self._want(key, use.horizon_s)
             busy = bool(self._wanted)
         return self._store.listing(known, busy)
-
-    def _policies(self, batch: Batch) -> Policies:
-        return self._policy
 
     def _policy(self, question: Question, horizon_s: float | None) -> Policy:
         key, router = question.task.key, question.router

@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import math
+import pickle
 from dataclasses import dataclass, field
 
 import ray
@@ -15,6 +16,7 @@ from surefoot_workers.gateway.request_queue import RequestQueue, Ticket
 from surefoot_workers.gateway.sharding import shard_of
 from surefoot_workers.logs import log
 from surefoot_workers.protocol import (
+    LOAN_S,
     PATH,
     POLICY,
     SLICE_S,
@@ -22,6 +24,7 @@ from surefoot_workers.protocol import (
     BatchDone,
     Handle,
     PolicyKey,
+    Ref,
     Task,
 )
 from surefoot_workers.tasks import Tasks
@@ -44,6 +47,16 @@ class Link:
     up: asyncio.Event = field(default_factory=asyncio.Event)
     cost_s: float = 0.002
     """The recent time for one request, round trip included."""
+    _lent: dict[PolicyKey, bytes] = field(default_factory=dict)
+    _lent_since: float = 0.0
+
+    def lend(self, policies: dict[PolicyKey, Ref], now: float) -> dict[PolicyKey, Ref]:
+        """Those of `policies` that the actor does not still have from an earlier batch."""
+        if now - self._lent_since > LOAN_S / 2:
+            self._lent, self._lent_since = {}, now
+        new = {key: ref for key, ref in policies.items() if self._lent.get(key) != ref.binary()}
+        self._lent.update((key, ref.binary()) for key, ref in new.items())
+        return new
 
 
 class Dispatcher:
@@ -122,7 +135,7 @@ class Dispatcher:
             ticket.on_abandoned = abandoned
         self.running += len(tickets)
         try:
-            done: BatchDone = await link.handle.answer.remote(self._batch(link, tickets, started))
+            done = await self._send(link, tickets, started)
         except (ray.exceptions.RayActorError, ray.exceptions.OutOfMemoryError):
             self._lost(link, tickets)
         except Exception as error:
@@ -137,14 +150,28 @@ class Dispatcher:
             for timer in timers:
                 timer.cancel()
 
-    def _batch(self, link: Link, tickets: list[Ticket], now: float) -> Batch:
+    async def _send(self, link: Link, tickets: list[Ticket], now: float) -> BatchDone:
+        keys = {ticket.key for ticket in tickets if ticket.key and link.lane == PATH}
+        warm = {k: ref for k in keys if (ref := self._directory(k).policies.get(k)) is not None}
         tasks = [
-            Task(t.id, t.method, t.request, t.deadline - now, t.time_set, t.key, t.part)
+            Task(
+                t.id,
+                t.method,
+                t.request,
+                t.deadline - now,
+                t.time_set,
+                t.key,
+                t.key in warm,
+                t.part,
+            )
             for t in tickets
         ]
-        keys = {ticket.key for ticket in tickets if ticket.key and link.lane == PATH}
-        refs = {key: self._directory(key).policies.get(key) for key in keys}
-        return Batch(tasks, self.version, {k: ref for k, ref in refs.items() if ref is not None})
+        pickled, lent = pickle.dumps(Batch(tasks, self.version)), link.lend(warm, now)
+        call = (
+            link.handle.answer.remote(pickled, lent) if lent else link.handle.answer.remote(pickled)
+        )
+        done: BatchDone = pickle.loads(await call)
+        return done
 
     def _finish(self, link: Link, tickets: list[Ticket], done: BatchDone, took_s: float) -> None:
         self.version = max(self.version, done.version)

@@ -58,7 +58,7 @@ class RequestQueue:
         self._bytes = 0
         self._depths: defaultdict[str, int] = defaultdict(int)
         self._heaps: defaultdict[str, list[tuple[bool, float, int, Ticket]]] = defaultdict(list)
-        self._arrivals: defaultdict[str, asyncio.Event] = defaultdict(asyncio.Event)
+        self._idle: defaultdict[str, list[asyncio.Future[None]]] = defaultdict(list)
         self._patient: dict[bool, deque[tuple[Ticket, asyncio.Future[None]]]] = {
             False: deque(),
             True: deque(),
@@ -96,15 +96,19 @@ class RequestQueue:
             heapq.heapify(heap)
         heapq.heappush(heap, (ticket.bulk, ticket.due, ticket.id, ticket))
         self._count(ticket, +1)
-        self._arrivals[ticket.lane].set()
+        # The actor that worked last goes first: its processor's caches are still warm.
+        for waiter in reversed(self._idle.pop(ticket.lane, ())):
+            if not waiter.done():
+                waiter.set_result(None)
 
     def depth_of(self, lane: str) -> int:
         return self._depths[lane]
 
     async def wait(self, lane: str) -> None:
         while not self._depths[lane]:
-            self._arrivals[lane].clear()
-            await self._arrivals[lane].wait()
+            waiter: asyncio.Future[None] = asyncio.Future()
+            self._idle[lane].append(waiter)
+            await waiter
 
     def take(self, lane: str, most: int) -> list[Ticket]:
         """The most urgent tickets. Interactive ones do not share a batch with bulk work."""

@@ -4,7 +4,12 @@ import asyncio
 import time
 from collections.abc import AsyncGenerator, AsyncIterator
 
-from surefoot.v1.routing_pb2 import PRIORITY_INTERACTIVE, StreamRoutesRequest, StreamRoutesResponse
+from surefoot.v1.routing_pb2 import (
+    PRIORITY_INTERACTIVE,
+    StreamRoutesRequest,
+    StreamRoutesResponse,
+    Trip,
+)
 from surefoot_engine.errors import InvalidArgumentError
 from surefoot_workers import limits
 from surefoot_workers.errors import CallError, call_error
@@ -23,23 +28,28 @@ class RouteStream:
         self._calls = calls
         self._window = asyncio.Semaphore(limits.STREAM_WINDOW)
         self._tickets: set[Ticket] = set()
-        self._finished: asyncio.Queue[StreamRoutesResponse | None] = asyncio.Queue()
+        self._finished = StreamRoutesResponse()
+        self._changed = asyncio.Event()
 
     async def replies(
         self, requests: AsyncIterator[StreamRoutesRequest]
     ) -> AsyncGenerator[StreamRoutesResponse, None]:
         reader = asyncio.create_task(self._read(requests))
-        reader.add_done_callback(lambda _: self._finished.put_nowait(None))
+        reader.add_done_callback(lambda _: self._changed.set())
 
         def stop_reading(_: object) -> None:
             reader.cancel()
 
         self._calls.closing.add_done_callback(stop_reading)
         try:
-            while not reader.done() or self._tickets or not self._finished.empty():
-                if reply := await self._finished.get():
-                    yield reply
-                    self._window.release()
+            while not reader.done() or self._tickets or self._finished.replies:
+                await self._changed.wait()
+                self._changed.clear()
+                if self._finished.replies:
+                    finished, self._finished = self._finished, StreamRoutesResponse()
+                    yield finished
+                    for _ in range(len(finished.replies)):
+                        self._window.release()
             if reader.cancelled():
                 raise stopping()  # What was accepted is answered. The rest goes to another gateway.
             reader.result()
@@ -51,10 +61,12 @@ class RouteStream:
 
     async def _read(self, requests: AsyncIterator[StreamRoutesRequest]) -> None:
         async for request in requests:
-            await self._window.acquire()
-            await self._accept(request)
+            limits.check_count(request.trips, limits.MAX_TRIPS_A_MESSAGE, "trips")
+            for trip in request.trips:
+                await self._window.acquire()
+                await self._accept(trip)
 
-    async def _accept(self, request: StreamRoutesRequest) -> None:
+    async def _accept(self, request: Trip) -> None:
         started = time.perf_counter()
         try:
             if len(request.id) > limits.MAX_ID_CHARACTERS:
@@ -75,9 +87,8 @@ class RouteStream:
 
         def ended(reply: asyncio.Future[bytes]) -> None:
             self._tickets.discard(ticket)
-            if reply.cancelled():
-                self._finished.put_nowait(None)
-            else:
+            self._changed.set()
+            if not reply.cancelled():
                 error = reply.exception()
                 self._reply(trip_id, call_error(error) if error else reply.result(), started)
 
@@ -86,7 +97,7 @@ class RouteStream:
         await self._desk.queue.put_when_room(ticket)
 
     def _reply(self, trip_id: str, result: bytes | CallError, started: float) -> None:
-        reply, error = StreamRoutesResponse(id=trip_id), None
+        reply, error = self._finished.replies.add(id=trip_id), None
         if isinstance(result, CallError):
             error = result
             reply.error.CopyFrom(error.as_message())
@@ -95,4 +106,4 @@ class RouteStream:
             if not reply.route.proven_optimal:
                 self._calls.metrics.unproven.inc()
         self._calls.record("StreamRoutes.item", started, error, trip_id)
-        self._finished.put_nowait(reply)
+        self._changed.set()
