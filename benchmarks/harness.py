@@ -18,7 +18,7 @@ def environment(seed):
     info = Path("/proc/cpuinfo")
     lines = info.read_text().splitlines() if info.exists() else []
     models = (line.partition(":")[2].strip() for line in lines if line.startswith("model name"))
-    names = "surefoot", "numpy", "scipy", "numba", "osmium"
+    names = "surefoot", "numpy", "scipy", "numba", "osmium", "ray", "grpcio"
     packages = {name: found.version for name in names for found in distributions(name=name)}
     return {
         "seed": seed,
