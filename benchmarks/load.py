@@ -10,11 +10,13 @@ import os
 import statistics
 import time
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor, wait
 from functools import partial
 
 import grpc
 import numpy as np
 import servers
+from flood import flood
 from harness import report, timed
 from trips import draw, usual_budget_s
 
@@ -146,47 +148,26 @@ def sizing(path, router, seed):
 def overload(path, router, seed, seconds=60):
     """Cold routes, offered on a fixed schedule at five times the rate that the service can take."""
     requests = list(map(serialized, random_trips(router, 4000, seed)))
-    outcomes, refusals_ms, memory_mb = Counter(), [], []
-
-    async def offer(service, rate):
-        async def one(request):
-            started = time.perf_counter()
-            call = route(request, timeout=60)
-            code = await call.code()
-            if code == grpc.StatusCode.RESOURCE_EXHAUSTED:
-                refusals_ms.append(1e3 * (time.perf_counter() - started))
-            outcomes[code.name] += 1
-            outcomes["in_time"] += code == grpc.StatusCode.OK and time.perf_counter() < end
-
-        async with (
-            grpc.aio.insecure_channel(service.address) as channel,
-            asyncio.TaskGroup() as calls,
-        ):
-            route, endless, sent = channel.unary_unary(ROUTE), itertools.cycle(requests), 0
-            end = time.perf_counter() + seconds
-            while (spent_s := seconds - (end - time.perf_counter())) < seconds:
-                while sent < rate * spent_s:
-                    calls.create_task(one(next(endless)))
-                    sent += 1
-                if spent_s > 10 * len(memory_mb) + 5:
-                    memory_mb.append(round(await asyncio.to_thread(service.memory_mb)))
-                await asyncio.sleep(0.02)
-        return sent
-
-    with servers.service(path, "--preprocessors", 0) as service:
+    with servers.service(path, "--preprocessors", 0) as service, ThreadPoolExecutor() as threads:
         concurrent_rate(service.address, ROUTE, requests[:500])
         capacity = concurrent_rate(service.address, ROUTE, requests[500:3000])
-        sent = asyncio.run(offer(service, 5 * capacity))
-    completed = outcomes.pop("in_time") / seconds
+        offered = threads.submit(flood, service.address, ROUTE, requests, 5 * capacity, seconds)
+        memory_mb = []
+        while not wait([offered], 10).done:
+            memory_mb.append((round(service.memory_mb()), round(service.object_store_mb())))
+    sent_s, ended_s, codes = np.array(offered.result()).T
+    names = {code.value[0]: code.name for code in grpc.StatusCode}
+    refusals_ms = 1e3 * (ended_s - sent_s)[codes == grpc.StatusCode.RESOURCE_EXHAUSTED.value[0]]
+    completed = np.count_nonzero((codes == 0) & (ended_s < seconds)) / seconds
     return {
         "capacity_per_s": capacity,
-        "offered_per_s": sent / seconds,
+        "offered_per_s": len(codes) / seconds,
         "completed_per_s": completed,
         "completed_over_capacity": completed / capacity,
         "refusal_median_ms": float(np.median(refusals_ms)),
         "refusal_p99_ms": float(np.quantile(refusals_ms, 0.99)),
-        "outcomes": dict(outcomes),
-        "memory_mb_every_10_s": memory_mb,
+        "outcomes": dict(Counter(names[code] for code in codes)),
+        "memory_and_store_mb_every_10_s": memory_mb,
     }
 
 

@@ -16,7 +16,7 @@ from surefoot_client.results import Place, Vehicle
 
 
 def number(value: float, field: str) -> float:
-    if type(value) is float or (isinstance(value, Real) and not isinstance(value, bool)):
+    if type(value) in (float, int) or (isinstance(value, Real) and not isinstance(value, bool)):
         with suppress(OverflowError):
             return float(value)
     raise InvalidArgumentError(f"must be a number, not {value!r:.80}", field)

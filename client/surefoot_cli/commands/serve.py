@@ -6,6 +6,7 @@ is printed when requests are answered. Logs go to stderr, one JSON object a line
 
 import argparse
 import dataclasses
+import gc
 import os
 import re
 import signal
@@ -73,10 +74,14 @@ def run(args: argparse.Namespace) -> None:
         logs.write_to_stderr(args.log_level)
         with Server(args.network, settings, step_s=args.step_s, say=logs.logger.info) as server:
             stop.serving = True
+            gc.freeze()  # Or each full collection would walk Ray and the network, amid requests.
             say(f"Serving {args.network} on {server.address}")
             sys.stdout.flush()
             while not stop.asked:
                 time.sleep(0.1)
+    if not stop.serving:
+        # All is cleaned up, but Ray's threads may be half started, and would crash a normal exit.
+        os._exit(0)
 
 
 class _Stop:

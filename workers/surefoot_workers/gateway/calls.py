@@ -2,6 +2,7 @@
 
 import asyncio
 import functools
+import itertools
 import logging
 import secrets
 import time
@@ -22,6 +23,7 @@ Single = TypeVar("Single", bound=Callable[..., Coroutine[Any, Any, Any]])
 Streaming = TypeVar("Streaming", bound=Callable[..., AsyncIterator[Any]])
 
 REQUEST_ID = "x-request-id"
+_ids = itertools.count(secrets.randbits(63))
 _current_id: ContextVar[str] = ContextVar("request_id")
 
 
@@ -43,6 +45,7 @@ class Calls:
         self.metrics = metrics
         self._max_streams = max_streams
         self._open = self._streams = 0
+        self._next_refusal_line = 0.0
         self.closing: asyncio.Future[None] = asyncio.Future()
         """Done once the gateway takes no new requests."""
 
@@ -91,6 +94,14 @@ class Calls:
                 trailers.append(("grpc-retry-pushback-ms", str(round(error.retry_after_s * 1000))))
         context.set_trailing_metadata(tuple(trailers))
 
+    def _worth_a_line(self, code: grpc.StatusCode, now: float) -> bool:
+        """Under overload, a line for each refusal would add to it. The metrics count them all."""
+        if code == grpc.StatusCode.RESOURCE_EXHAUSTED:
+            if now < self._next_refusal_line:
+                return False
+            self._next_refusal_line = now + 1.0
+        return code != grpc.StatusCode.CANCELLED
+
     def record(
         self, method: str, started: float, error: CallError | None, item_id: str | None = None
     ) -> None:
@@ -98,7 +109,7 @@ class Calls:
         took_s = time.perf_counter() - started
         code = error.code if error else grpc.StatusCode.OK
         self.metrics.observe(method, code, took_s)
-        level = logging.INFO if error and code != grpc.StatusCode.CANCELLED else logging.DEBUG
+        level = logging.INFO if error and self._worth_a_line(code, started) else logging.DEBUG
         if logger.isEnabledFor(level):
             log(
                 level,
@@ -116,7 +127,7 @@ def _request_id(context: Context) -> str:
     for key, value in context.invocation_metadata() or ():
         if key == REQUEST_ID:
             return str(value)[:128]
-    return secrets.token_hex(8)
+    return f"{next(_ids):016x}"
 
 
 def single(handler: Single) -> Single:
