@@ -60,3 +60,27 @@ def test_dominance_tames_the_trip_on_which_the_plain_search_explodes(data):
     )
     assert route.proven_optimal
     assert route.probability > route.least_expected_probability
+
+
+def test_simulated_vehicles_arrive_as_often_as_the_policy_said(city):
+    router, rows, _ = city
+    row = max(rows, key=lambda r: float(r["policy_probability"]) - float(r["route_probability"]))
+    origin, budget_s, drives = row["origin"], int(row["budget_s"]), 300
+    policy, rng = router.policy(row["destination"], budget_s), np.random.default_rng(1)
+    first, steps, mass = router.network.times.taps
+    on_time = 0
+    for _ in range(drives):
+        node, left_s = origin, budget_s
+        for _ in range(2000):
+            guidance = policy.guide(node, left_s)
+            if guidance.arrived:
+                break
+            taps = slice(first[guidance.edge], first[guidance.edge + 1])
+            drawn = mass[taps].cumsum()[:-1].searchsorted(rng.random())
+            node, left_s = guidance.next_node, left_s - int(steps[taps][drawn])
+        assert guidance.arrived
+        on_time += left_s >= 0
+    stated = policy.probability(origin, budget_s)
+    assert on_time / drives == pytest.approx(
+        stated, abs=3 * (stated * (1 - stated) / drives) ** 0.5
+    )
