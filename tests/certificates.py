@@ -13,7 +13,7 @@ def write_credentials(folder):
     """Gives each file by its name. `token` and `admin_token` are what their files hold."""
     ours, theirs = trustme.CA(), trustme.CA()
     now, day = datetime.now(UTC), timedelta(days=1)
-    names = "127.0.0.1", SERVER_NAME
+    names = "127.0.0.1", "localhost", SERVER_NAME
     issued = {
         "server": ours.issue_cert(*names),
         "client": ours.issue_cert("dispatch.test"),
