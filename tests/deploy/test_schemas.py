@@ -1,5 +1,6 @@
 """Each file against its schema, from a package and offline; and each validator against a fault."""
 
+import platform
 import subprocess
 import sys
 from pathlib import Path
@@ -80,6 +81,8 @@ DOCKERFILE = "Dockerfile", "hadolint"
 
 
 def check(path, tool, *options):
+    if tool == "hadolint" and platform.machine() == "aarch64":
+        pytest.skip("hadolint has no wheel for Linux on Arm")
     command = [Path(sys.executable).with_name(tool), *options, path]
     return subprocess.run(command, capture_output=True, text=True)
 
