@@ -96,7 +96,7 @@ def speed(path, router, seed):
         Client(service.address) as client,
         grpc.insecure_channel(floor.address) as channel,
     ):
-        warm, cold = warm_trips(router, client, 300, seed), random_trips(router, 3000, seed + 1)
+        warm, cold = warm_trips(router, client, 300, seed), random_trips(router, 5000, seed + 1)
         empty, runs = channel.unary_unary(servers.FLOOR_METHOD), {}
         for part in np.array_split(np.array(cold), ROUNDS):
             measured = {
@@ -105,6 +105,7 @@ def speed(path, router, seed):
                 "floor_per_s": concurrent_rate(floor.address, servers.FLOOR_METHOD, [b""] * 1500),
                 "warm_streamed_per_s": 1500 / timed(stream, client, warm * 5)[1],
                 "cold_in_process_per_s": 1e3 / np.mean(latencies_ms(partial(ask, router), part)),
+                "cold_on_all_cores_per_s": len(part) / timed(stream, router, part)[1],
                 "cold_streamed_per_s": len(part) / timed(stream, client, part)[1],
             }
             for name, value in measured.items():

@@ -26,7 +26,7 @@ MAX_ACTORS = 1024
 """In one role."""
 MAX_ACTORS_PER_CORE = 4
 MAX_TRIPS_A_MESSAGE = 1024
-STREAM_WINDOW = 128
+STREAM_WINDOW = 256
 """The trips of one stream that may be without a reply."""
 
 

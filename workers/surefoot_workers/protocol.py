@@ -14,8 +14,6 @@ Ref: TypeAlias = Any
 COORDINATOR = "coordinator"
 POLICY, PATH, PREPROCESSOR = ROLES = ("policy", "path", "preprocessor")
 
-SLICE_S = 0.025
-"""An actor hands back what is left of a batch after this long, so that no reply waits for many."""
 LOAN_S = 1.0
 """How long a path actor keeps a policy. Passing a reference costs half as much as a warm route."""
 
@@ -87,6 +85,8 @@ class Batch(NamedTuple):
     tasks: list[Task]
     version: int
     """No answer may rest on an older network."""
+    slice_s: float
+    """After this long the actor hands back what is left, so that no reply waits for many."""
 
 
 class Outcome(NamedTuple):

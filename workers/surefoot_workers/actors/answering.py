@@ -17,7 +17,6 @@ from surefoot_workers.actors.questions import METHODS, Question
 from surefoot_workers.actors.replica import Replica
 from surefoot_workers.errors import CallError, call_error, too_late
 from surefoot_workers.protocol import (
-    SLICE_S,
     Batch,
     BatchDone,
     Description,
@@ -75,7 +74,7 @@ class Answerer:
         outcomes: list[Outcome] = []
         for task in batch.tasks:
             spent_s = time.monotonic() - arrived
-            if outcomes and spent_s > SLICE_S:
+            if outcomes and spent_s > batch.slice_s:
                 break
             expired = spent_s > task.time_left_s
             outcomes.append(Outcome(too_late()) if expired else self._try(task, router))

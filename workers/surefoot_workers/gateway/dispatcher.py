@@ -19,7 +19,6 @@ from surefoot_workers.protocol import (
     LOAN_S,
     PATH,
     POLICY,
-    SLICE_S,
     Batch,
     BatchDone,
     Handle,
@@ -30,6 +29,10 @@ from surefoot_workers.protocol import (
 from surefoot_workers.tasks import Tasks
 
 MAX_BATCH = 64
+SLICE_S = 0.025
+"""The work in one batch, and so about the longest that an urgent request waits for an actor."""
+BULK_SLICE_S = 0.1
+"""While all work is bulk work, fewer and longer batches waste less time."""
 MAX_CRASHES = 4
 """A request that has been with this many dying actors is probably what kills them."""
 _LOOKUPS = ("Rank", "Guide", "Reach")
@@ -91,6 +94,11 @@ class Dispatcher:
     def _directory(self, key: PolicyKey) -> Directory:
         return self.directories[shard_of(key.destination, len(self.directories))]
 
+    @property
+    def _slice_s(self) -> float:
+        quiet_s = asyncio.get_running_loop().time() - self._queue.last_interactive
+        return BULK_SLICE_S if quiet_s > 1 else SLICE_S
+
     async def _feed(self, link: Link) -> None:
         while True:
             await self._queue.wait(link.lane)
@@ -106,13 +114,13 @@ class Dispatcher:
         """One request when idle; under load, this actor's share, up to one slice of work."""
         peers = len(self._paths) if link.lane == PATH else 1
         share = math.ceil(self._queue.depth_of(link.lane) / peers)
-        size = min(share, math.ceil(SLICE_S / link.cost_s), MAX_BATCH)
+        size = min(share, math.ceil(self._slice_s / link.cost_s), MAX_BATCH)
         tickets = self._queue.take(link.lane, size)
         if share <= 2 * size:
             return tickets
         # In a backlog, the earliest deadline is always about to pass. Starting on that request
         # would waste the time that could have answered the next.
-        soonest = asyncio.get_running_loop().time() + 2 * (SLICE_S + link.cost_s)
+        soonest = asyncio.get_running_loop().time() + 2 * (self._slice_s + link.cost_s)
         for ticket in tickets:
             if ticket.deadline < soonest:
                 ticket.settle(too_late("the service is too busy to answer before the deadline"))
@@ -166,7 +174,10 @@ class Dispatcher:
             )
             for t in tickets
         ]
-        pickled, lent = pickle.dumps(Batch(tasks, self.version)), link.lend(warm, now)
+        pickled, lent = (
+            pickle.dumps(Batch(tasks, self.version, self._slice_s)),
+            link.lend(warm, now),
+        )
         call = (
             link.handle.answer.remote(pickled, lent) if lent else link.handle.answer.remote(pickled)
         )

@@ -3,6 +3,7 @@
 import asyncio
 import heapq
 import itertools
+import math
 import secrets
 from collections import defaultdict, deque
 from collections.abc import Callable
@@ -55,6 +56,7 @@ class RequestQueue:
         self.depth = self.refused = self.dropped = 0
         self.seconds_each = 0.005
         """How long it takes of late for one more place to come free."""
+        self.last_interactive = -math.inf
         self._bytes = 0
         self._depths: defaultdict[str, int] = defaultdict(int)
         self._heaps: defaultdict[str, list[tuple[bool, float, int, Ticket]]] = defaultdict(list)
@@ -129,6 +131,8 @@ class RequestQueue:
 
     def _admit(self, ticket: Ticket) -> None:
         loop = asyncio.get_running_loop()
+        if not ticket.bulk:
+            self.last_interactive = loop.time()
         # A far deadline must not let later requests overtake this one for ever.
         ticket.due = min(ticket.deadline, loop.time() + limits.DEFAULT_TIMEOUT_S)
         expiry = loop.call_at(ticket.deadline, lambda: ticket.settle(too_late()))
