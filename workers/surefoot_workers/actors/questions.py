@@ -88,6 +88,7 @@ def evaluate(question: Question, policies: Policies) -> Outcome:
         request.nodes[:] or None,
         edges=request.edges[:] or None,
         budget_s=reading.optional(request, "budget_s"),
+        cancel=question.cancel,
     )
     reply = writing.message(results_pb2.Arrival, found, reading.choice(request, "geometry_format"))
     return Outcome(reply.SerializeToString())
