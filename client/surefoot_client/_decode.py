@@ -9,8 +9,8 @@ from typing import Any, TypeVar, get_args, get_type_hints
 
 from google.protobuf.message import Message
 
-from surefoot.v1 import results_pb2
-from surefoot_client.results import Reach
+from surefoot.v1 import common_pb2, results_pb2
+from surefoot_client.results import RankedVehicle, Reach, Status
 
 Result = TypeVar("Result")
 Reader = Callable[[Any], Any]
@@ -33,8 +33,22 @@ def decode_reach(reach: results_pb2.Reach) -> Reach:
     )
 
 
+def _read_vehicle(vehicle: results_pb2.RankedVehicle) -> RankedVehicle:
+    """By hand, because a ranking has thousands. A value that is not zero is surely present."""
+    has = vehicle.HasField
+    return RankedVehicle(
+        vehicle.id,
+        _STATUSES[vehicle.status],
+        vehicle.probability or (0.0 if has("probability") else None),
+        vehicle.expected_time_s or (0.0 if has("expected_time_s") else None),
+        vehicle.error or None,
+    )
+
+
 @cache
 def _reader(kind: Any, descriptor: Any) -> Reader:
+    if kind is RankedVehicle:
+        return _read_vehicle
     hints = get_type_hints(kind)
     readers = [
         _field_reader(descriptor.fields_by_name[field.name], hints[field.name])
@@ -68,3 +82,6 @@ def _field_reader(field: Any, hint: Any) -> Reader:
 def _members(kind: type[StrEnum], descriptor: Any) -> dict[int, StrEnum]:
     prefix = descriptor.name.upper()
     return {descriptor.values_by_name[f"{prefix}_{one.name}"].number: one for one in kind}
+
+
+_STATUSES: dict[int, Any] = _members(Status, common_pb2.Status.DESCRIPTOR)

@@ -3,7 +3,6 @@
 The service judges the values. Only what a message cannot hold at all is refused here.
 """
 
-import math
 from collections.abc import Iterable
 from contextlib import suppress
 from datetime import datetime
@@ -70,13 +69,18 @@ def place(value: Place) -> common_pb2.Place:
 
 
 def add_vehicles(request: routing_pb2.RankRequest, vehicles: Iterable[Vehicle]) -> None:
+    add = request.vehicles.add
     for vehicle in several(vehicles, "vehicles"):
-        try:
-            time_left_s = number(vehicle.time_left_s, "time_left_s")
-        except InvalidArgumentError:
-            time_left_s = math.nan  # The service fails this vehicle alone.
-        added = request.vehicles.add(id=text(vehicle.id), time_left_s=time_left_s)
-        _fill_place(added.place, vehicle.place)
+        added = add()
+        try:  # A fleet is large, so the usual vehicle goes without any conversion.
+            added.id = vehicle.id
+            added.time_left_s = vehicle.time_left_s
+            added.place.node = vehicle.place  # type: ignore[assignment]
+        except (TypeError, ValueError, OverflowError):
+            added.id = text(vehicle.id)
+            _fill_place(added.place, vehicle.place)
+            with suppress(InvalidArgumentError):  # Without a time, this vehicle fails alone.
+                added.time_left_s = number(vehicle.time_left_s, "time_left_s")
 
 
 def _fill_place(message: common_pb2.Place, value: Any) -> None:

@@ -25,6 +25,8 @@ def questions(city):
         Vehicle("on a road", near_home, budget_s),
         Vehicle("lost", "nowhere", 100),
         Vehicle("confused", "home", float("nan")),
+        Vehicle("there", "airport", 0),
+        Vehicle("out of time", "home", 0),
         Vehicle("absurd", "home", 1e12),
     ]
     return [

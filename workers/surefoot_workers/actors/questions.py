@@ -118,8 +118,8 @@ def rank(question: Question, policies: Policies) -> Outcome:
     vehicles = [
         Vehicle(
             vehicle.id,
-            reading.batch_place(vehicle.place),
-            vehicle.time_left_s if vehicle.HasField("time_left_s") else math.nan,
+            vehicle.place.node or reading.batch_place(vehicle.place),
+            vehicle.time_left_s or (0.0 if vehicle.HasField("time_left_s") else math.nan),
         )
         for vehicle in request.vehicles
     ]
