@@ -75,7 +75,7 @@ def add_vehicles(request: routing_pb2.RankRequest, vehicles: Iterable[Vehicle]) 
         try:  # A fleet is large, so the usual vehicle goes without any conversion.
             added.id = vehicle.id
             added.time_left_s = vehicle.time_left_s
-            added.place.node = vehicle.place  # type: ignore[assignment]
+            added.place.node = vehicle.place
         except (TypeError, ValueError, OverflowError):
             added.id = text(vehicle.id)
             _fill_place(added.place, vehicle.place)
