@@ -63,6 +63,8 @@ QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.8, 0.9, 0.95, 0.99)
 
 def check_range(value: float, least: float, most: float, field: str, unit: str = "") -> float:
     """`value` as a float, if it is a number from `least` to `most`. NaN is not."""
+    if type(value) in (float, int) and least <= value <= most:
+        return float(value)
     if isinstance(value, bool) or not isinstance(value, Real) or not least <= value <= most:
         shown = value if isinstance(value, Real) else repr(value)
         raise InvalidArgumentError(
@@ -72,7 +74,7 @@ def check_range(value: float, least: float, most: float, field: str, unit: str =
 
 
 def check_count(value: int, least: int, most: int, field: str) -> int:
-    if not isinstance(value, Integral):
+    if not isinstance(value, int | Integral):
         raise InvalidArgumentError(f"must be a whole number, not {value!r:.80}", field)
     return int(check_range(value, least, most, field))
 

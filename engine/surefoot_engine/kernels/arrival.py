@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from surefoot_engine.arrays import F32, F64, I32, U8
-from surefoot_engine.kernels.compiler import inlined, kernel
+from surefoot_engine.kernels.compiler import brief, inlined, kernel
 from surefoot_engine.kernels.convolution import convolve
 from surefoot_engine.kernels.fourier import Fourier
 from surefoot_engine.kernels.lanes import BLOCK, filled, store
@@ -90,13 +90,13 @@ def _on_time(cdf: F64, lo: int, factors: F64, weights: F64, budget: float) -> fl
     return chance
 
 
-@kernel
+@brief
 def on_time(cdf: F64, lo: int, factors: F64, weights: F64, budget: float) -> float:
     """Σ w_k P(sum ≤ budget / f_k), with the budget in steps."""
     return _on_time(cdf, lo, factors, weights, budget)
 
 
-@kernel
+@brief
 def quantiles(cdf: F64, lo: int, factors: F64, weights: F64, levels: F64, out: F64) -> None:
     """The least whole budget that reaches each level, or NaN. The factors must rise."""
     for k in range(len(levels)):

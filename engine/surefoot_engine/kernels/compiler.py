@@ -15,7 +15,7 @@ from surefoot_engine.warmup import kernel_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 class Locator(UserProvidedCacheLocator):  # type: ignore[misc]
@@ -32,14 +32,23 @@ class Locator(UserProvidedCacheLocator):  # type: ignore[misc]
         return cls(function, file)
 
 
-def kernel(function: Function) -> Function:
-    """A function that Python calls. It is cached on disk."""
+def _cached(function: Function, nogil: bool) -> Function:
     usual = config.CACHE_LOCATOR_CLASSES
     config.CACHE_LOCATOR_CLASSES = f"{__name__}.Locator"
     try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+        return cast(Function, numba.njit(cache=True, nogil=nogil, **_OPTIONS)(function))
     finally:
         config.CACHE_LOCATOR_CLASSES = usual
+
+
+def kernel(function: Function) -> Function:
+    """A function that Python calls. It releases the GIL, and is cached on disk."""
+    return _cached(function, nogil=True)
+
+
+def brief(function: Function) -> Function:
+    """A kernel that keeps the GIL: among threads, getting it back takes longer than the call."""
+    return _cached(function, nogil=False)
 
 
 def _private(**options: Any) -> Callable[[Function], Function]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from surefoot_engine.arrays import F32, F64, I32, I64, U8, U16
 from surefoot_engine.kernels.bands import Bands
-from surefoot_engine.kernels.compiler import inlined, kernel
+from surefoot_engine.kernels.compiler import brief, inlined, kernel
 from surefoot_engine.kernels.scalars import single, unsigned
 from surefoot_engine.network.travel_times import Taps
 
@@ -78,7 +78,7 @@ def lateness(packed: Packed, vertex: int, t: int) -> float:
     return (_root(packed, packed.at[vertex] + t - packed.lo[vertex]) / _ONE) ** 2
 
 
-@kernel
+@brief
 def risk_after(packed: Packed, vertex: int, taps: Taps, row: int, budget: int) -> float:
     """The lateness of driving one row of `taps` to `vertex`, and from there by the policy."""
     total = risk = 0.0
@@ -88,7 +88,7 @@ def risk_after(packed: Packed, vertex: int, taps: Taps, row: int, budget: int) -
     return risk / total
 
 
-@kernel
+@brief
 def risks_at(packed: Packed, vertices: I64, steps: I32, weights: F64, risks: F64) -> None:
     """The lateness of each vertex, which has `steps[n, k]` left with chance `weights[k]`."""
     for n in range(len(vertices)):
@@ -97,7 +97,7 @@ def risks_at(packed: Packed, vertices: I64, steps: I32, weights: F64, risks: F64
             risks[n] += weights[k] * lateness(packed, vertices[n], steps[n, k])
 
 
-@kernel
+@brief
 def need_and_risk(packed: Packed, vertex: int, level: float, t: int) -> tuple[int, float]:
     """The least time left at which the lateness is at most `level`, and the lateness at `t`."""
     need = packed.lo[vertex] + 0

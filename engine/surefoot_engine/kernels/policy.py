@@ -20,7 +20,7 @@ from surefoot_engine.kernels.bands import (
     first_below,
     first_under,
 )
-from surefoot_engine.kernels.compiler import inlined, kernel
+from surefoot_engine.kernels.compiler import brief, inlined, kernel
 from surefoot_engine.kernels.convolution import convolve, copy, stage
 from surefoot_engine.kernels.heap import Heap, drop_least, push
 from surefoot_engine.kernels.lanes import BLOCK, prefetch
@@ -155,7 +155,7 @@ def _fetch_ahead(arcs: Arcs, taps: Taps, bands: Bands, j: int) -> None:
             prefetch(taps.mass, tap)
 
 
-@kernel
+@brief
 def begin(solver: Solver, vertices: I32, horizon: int) -> None:
     for v in vertices:
         solver.bands.lo[v] = solver.bands.hi[v] = horizon + 1

@@ -10,7 +10,7 @@ import numpy as np
 
 from surefoot_engine.arrays import F64, I32, U8
 from surefoot_engine.kernels.arrival import Buffers
-from surefoot_engine.kernels.compiler import inlined, kernel, routine
+from surefoot_engine.kernels.compiler import brief, inlined, kernel, routine
 from surefoot_engine.kernels.convolution import stage
 from surefoot_engine.kernels.heap import Heap, drop_least, push
 from surefoot_engine.kernels.labels import (
@@ -224,7 +224,7 @@ def search(
     return DONE
 
 
-@kernel
+@brief
 def finish(labels: Labels, heap: Heap, best: Best, least_risk: F64) -> bool:
     """Clears the vertices, and sets `least_risk` to what the labels still queued might reach.
 
@@ -247,7 +247,7 @@ def finish(labels: Labels, heap: Heap, best: Best, least_risk: F64) -> bool:
     return unsettled
 
 
-@kernel
+@brief
 def unwind(labels: Labels, index: int, edges: I32) -> int:
     """Writes a whole route backwards: its target, its edges, its source. Returns the count."""
     count = 0

@@ -1,15 +1,13 @@
-"""Dijkstra's algorithm, and the Chernoff corridor that two runs of it cut."""
+"""Dijkstra's algorithm."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from surefoot_engine.arrays import F64, I32, I64, U16
-from surefoot_engine.kernels.compiler import kernel
+from surefoot_engine.kernels.compiler import brief, kernel
 from surefoot_engine.kernels.heap import Heap, drop_least, push
 from surefoot_engine.kernels.scalars import unsigned
-from surefoot_engine.network.travel_times import Taps
 
 NEVER = 0xFFFF
 """In an `opens` array, which gives the least budget at which each edge is used: a pruned edge."""
@@ -110,7 +108,17 @@ def grow(
     return radius
 
 
-@kernel
+@brief
+def nearest(distance: F64, goals: Seeds) -> int:
+    """The goal with the shortest path to it, or -1."""
+    best, least = -1, np.inf
+    for k in range(len(goals.vertex)):
+        if distance[goals.vertex[k]] + goals.length[k] < least:
+            best, least = k, distance[goals.vertex[k]] + goals.length[k]
+    return best
+
+
+@brief
 def follow(via: I32, edge_head: I32, vertex: int, edges: I32) -> tuple[int, int]:
     """Writes the edges from `vertex` down a backward tree. Returns their count, and the seed."""
     count = 0
@@ -119,65 +127,3 @@ def follow(via: I32, edge_head: I32, vertex: int, edges: I32) -> tuple[int, int]
         vertex = edge_head[via[vertex]]
         count += 1
     return count, -1 - via[vertex]
-
-
-@kernel
-def collect(
-    arcs: Arcs, lengths: F64, opens: U16, before: F64, after: Tree, limit: float, edges: I32
-) -> int:
-    """Lists the open edges on a path within `limit`, given incoming `arcs`. Returns their count."""
-    count = 0
-    for k in range(after.size[0]):
-        v = after.touched[k]
-        for arc in range(arcs.first[v], arcs.first[v + 1]):
-            edge = arcs.edge[arc]
-            if before[arcs.other[arc]] + lengths[edge] + after.distance[v] <= limit:
-                # The arcs of one edge share their head, so a repeat is among this vertex's.
-                repeat = False
-                for seen in range(max(0, count - (arc - arcs.first[v])), count):
-                    repeat |= edges[seen] == edge
-                if opens[edge] != NEVER and not repeat:
-                    edges[count] = edge
-                    count += 1
-    return count
-
-
-@kernel
-def chernoff_lengths(taps: Taps, mean_s: F64, theta: float, decay: F64, lengths: F64) -> float:
-    """Sets each row's length to -ln E[exp(-θX)] / θ, in steps.
-
-    `decay` is scratch space. Returns the least ratio of a length to its mean.
-    """
-    for k in range(len(decay)):
-        decay[k] = math.exp(-theta * k)
-    least = np.inf
-    for row in range(len(lengths)):
-        if mean_s[row] == np.inf:
-            lengths[row] = np.inf
-            continue
-        shortest = taps.steps[taps.first[row]]
-        total = moment = 0.0
-        for k in range(unsigned(taps.first[row]), unsigned(taps.first[row + 1])):
-            late = unsigned(taps.steps[k] - shortest)
-            total += taps.mass[k]
-            moment += taps.mass[k] * (decay[late] if late < len(decay) else math.exp(-theta * late))
-        lengths[row] = shortest - math.log(moment / total) / theta
-        if mean_s[row] > 0:
-            least = min(least, lengths[row] / mean_s[row])
-    return least if least < np.inf else 0.0
-
-
-@kernel
-def chernoff_limit(budgets: I32, weights: F64, theta: float, chance: float) -> float:
-    """The greatest length W with Σ w_k min(1, exp(θ(T_k - W))) ≥ `chance`. Budgets must fall."""
-    certain = 0.0
-    for k in range(len(budgets)):
-        # Beyond budgets[k], the earlier terms are 1 and the others decay together.
-        rest = 0.0
-        for j in range(k, len(budgets)):
-            rest += weights[j] * math.exp(theta * (budgets[j] - budgets[k]))
-        if certain + rest >= chance:
-            limit = budgets[k] + math.log(rest / (chance - certain)) / theta
-            return float(min(limit, budgets[k - 1]) if k else limit)
-        certain += weights[k]
-    return float(budgets[-1])

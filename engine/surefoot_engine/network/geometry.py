@@ -13,7 +13,9 @@ Line: TypeAlias = tuple[tuple[float, float], ...]
 """Points as (lat, lon)."""
 
 
-def trace(topology: Topology, edges: Sequence[int], start: float = 0.0, end: float = 1.0) -> Line:
+def trace(
+    topology: Topology, edges: Sequence[int] | Ints, start: float = 0.0, end: float = 1.0
+) -> Line:
     """The line along `edges`, from the share `start` of the first to the share `end` of the last.
 
     It is empty if there are no edges, or a node on the way has no coordinates.

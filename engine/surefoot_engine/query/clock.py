@@ -7,7 +7,6 @@ from surefoot_engine import limits
 from surefoot_engine.arrays import I32, frozen
 from surefoot_engine.errors import InvalidArgumentError
 from surefoot_engine.kernels.arrival import FUZZ
-from surefoot_engine.kernels.labels import Budgets
 from surefoot_engine.network.travel_times import Congestion
 
 
@@ -20,7 +19,8 @@ class Clock:
         self.factors = frozen(np.array(congestion.factors)[order], np.float64)
         self.weights = frozen(np.array(congestion.weights)[order], np.float64)
         self.mean_factor = congestion.mean
-        self.least_factor = float(self.factors[0])
+        self._factors = sorted(congestion.factors)
+        self.least_factor = float(self._factors[0])
         self.longest_s = min(
             limits.MAX_BUDGET_S, limits.MAX_BUDGET_STEPS * step_s * self.least_factor
         )
@@ -50,8 +50,10 @@ class Clock:
         whole = np.asarray(times_s, np.float64).reshape(-1, 1) / self.step_s
         return (whole / self.factors + FUZZ).astype(np.int32)
 
-    def budgets(self, times_s: ArrayLike) -> Budgets:
-        return Budgets(self.steps(times_s), self.weights)
+    def steps_of(self, time_s: float) -> I32:
+        """The same for one time, without numpy's cost for each call."""
+        whole = time_s / self.step_s
+        return np.array([[int(whole / factor + FUZZ) for factor in self._factors]], np.int32)
 
     def seconds(self, steps: float) -> float:
         """Whole steps as seconds, without the noise of binary fractions."""

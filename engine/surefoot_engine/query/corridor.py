@@ -7,10 +7,11 @@ most exp(θ(T - W)). That holds for every θ > 0, so each cut is exact and sever
 import math
 
 from surefoot_engine.arrays import U16
+from surefoot_engine.kernels.corridor import Side, chernoff_limit, cut
 from surefoot_engine.kernels.search import TOLERANCE
-from surefoot_engine.kernels.shortest import Ahead, chernoff_limit, collect, grow
+from surefoot_engine.kernels.shortest import Ahead
 from surefoot_engine.query.costs import RUNGS, rung_near
-from surefoot_engine.query.journey import NO_GOALS, Journey
+from surefoot_engine.query.journey import Journey
 from surefoot_engine.query.workspace import Mask
 
 _SLIM = 0.1
@@ -24,7 +25,7 @@ SMALL_ENOUGH = 1000
 def cut_corridor(journey: Journey, opens: U16, budget_s: float, least_chance: float = 0.0) -> Mask:
     """The open edges of all routes that reach `least_chance`, or else match the best known."""
     costs, workspace, clock = journey.costs, journey.workspace, journey.clock
-    budgets, mask = clock.steps(budget_s)[0], workspace.mask
+    budgets, mask = clock.steps_of(budget_s)[0], workspace.mask
 
     def to_beat() -> tuple[float, int]:
         chance, sd_steps = max((r.chance(budget_s), r.sd_steps) for r in journey.known)
@@ -42,19 +43,15 @@ def cut_corridor(journey: Journey, opens: U16, budget_s: float, least_chance: fl
         done.add(at)
         lengths, ratio = costs.rung(at)
         limit = chernoff_limit(budgets, clock.weights, 2.0**at, chance) + 1e-6
-        starts, before, after = journey.source.by_rung(at), workspace.before, workspace.after
+        before = Side(costs.outgoing, journey.source.by_rung(at), workspace.before)
+        after = Side(costs.incoming, journey.target.by_rung(at), workspace.after)
         # No length is less than `ratio` times its mean, which directs the first search at the goal.
-        ahead = Ahead(workspace.expected.distance, journey.radius_s, ratio)
-        grow(costs.outgoing, lengths, opens, starts, NO_GOALS, ahead, limit, before, workspace.heap)
-        ends, behind = journey.target.by_rung(at), Ahead(before.distance, math.inf, 1.0)
-        grow(costs.incoming, lengths, opens, ends, NO_GOALS, behind, limit, after, workspace.heap)
-        if chance < _SLIM:
-            journey.learn_shortest(after.distance, after.via, starts)
-            chance, rung = to_beat()
-            limit = min(limit, chernoff_limit(budgets, clock.weights, 2.0**at, chance) + 1e-6)
-        found = workspace.edges
-        count = collect(costs.incoming, lengths, opens, before.distance, after, limit, found)
+        ahead, found = Ahead(workspace.expected.distance, journey.radius_s, ratio), workspace.edges
+        count = cut(before, after, lengths, opens, ahead, limit, workspace.heap, found)
         opens = mask.open_only(found[:count].copy()).opens
+        if chance < _SLIM:
+            journey.learn_shortest(after.tree.distance, after.tree.via, before.seeds)
+            chance, rung = to_beat()
         if count <= SMALL_ENOUGH:
             break
     return mask

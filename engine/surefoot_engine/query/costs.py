@@ -6,8 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from surefoot_engine.arrays import F64, frozen
+from surefoot_engine.kernels.corridor import chernoff_lengths
 from surefoot_engine.kernels.policy import Metric
-from surefoot_engine.kernels.shortest import Arcs, chernoff_lengths
+from surefoot_engine.kernels.shortest import Arcs
 from surefoot_engine.network.topology import Topology
 from surefoot_engine.network.travel_times import Taps, TravelTimes
 

@@ -59,12 +59,12 @@ def taps_of(legs: Sequence[Leg]) -> Taps:
 class Junction:
     """The ways between a spot and the graph. Way `k` has the leg `legs[k]`, unless it is a node."""
 
-    def __init__(self, spot: Spot, vertices: Sequence[int], legs: Sequence[Leg] = ()) -> None:
+    def __init__(self, spot: Spot, vertices: I32, legs: Sequence[Leg] = ()) -> None:
         self.spot, self.legs = spot, legs
         _, taps, mean_s = _instant(len(vertices))
         if legs:
             taps, mean_s = taps_of(legs), frozen([leg.mean_s for leg in legs], np.float64)
-        self.ends = Ends(frozen(vertices, np.int32), taps, mean_s)
+        self.ends = Ends(vertices, taps, mean_s)
         self.by_mean = Seeds(self.ends.vertex, mean_s)
 
     def leg(self, way: int) -> Leg | None:
@@ -82,19 +82,20 @@ def _open_roads(costs: Costs, spot: Spot) -> list[tuple[int, float]]:
 
 def leaving(costs: Costs, spot: Spot) -> Junction:
     if spot.node is not None:
-        return Junction(spot, [spot.node])
+        return Junction(spot, costs.graph.node[spot.node : spot.node + 1])
     legs = [part_of(costs.times, edge, share, 1.0) for edge, share in _open_roads(costs, spot)]
-    return Junction(spot, [costs.graph.edge_head[leg.edge] for leg in legs], legs)
+    heads = [costs.graph.edge_head[leg.edge] for leg in legs]
+    return Junction(spot, frozen(heads, np.int32), legs)
 
 
 def arriving(costs: Costs, spot: Spot) -> Junction:
     graph, nodes = costs.graph, costs.topology.node_count
     if spot.node is not None:
-        further = range(0)
-        if len(graph.node) > nodes:
-            bounds = np.array([spot.node, spot.node + 1], np.int32)
-            further = range(*(nodes + graph.node[nodes:].searchsorted(bounds)))
-        return Junction(spot, [spot.node, *further])
+        if len(graph.node) == nodes:
+            return leaving(costs, spot)
+        bounds = np.array([spot.node, spot.node + 1], np.int32)
+        further = range(*(nodes + graph.node[nodes:].searchsorted(bounds)))
+        return Junction(spot, frozen([spot.node, *further], np.int32))
     vertices, legs = [], []
     for edge, share in _open_roads(costs, spot):
         leg, head = part_of(costs.times, edge, 0.0, share), graph.edge_head[edge]
@@ -102,11 +103,13 @@ def arriving(costs: Costs, spot: Spot) -> Junction:
             if graph.in_edge[arc] == edge:
                 vertices.append(graph.in_tail[arc])
                 legs.append(leg)
-    return Junction(spot, vertices, legs)
+    return Junction(spot, frozen(vertices, np.int32), legs)
 
 
 def straight_ahead(costs: Costs, origin: Spot, destination: Spot) -> list[Leg]:
     """The ways that never reach a node: the destination lies ahead on the origin's own edge."""
+    if not (origin.roads and destination.roads):
+        return []
     return [
         part_of(costs.times, edge, start, end)
         for edge, start in _open_roads(costs, origin)

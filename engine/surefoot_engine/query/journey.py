@@ -3,7 +3,7 @@
 import numpy as np
 
 from surefoot_engine.arrays import F64, I32, U16, frozen
-from surefoot_engine.kernels.shortest import Ahead, Seeds, follow, grow
+from surefoot_engine.kernels.shortest import Ahead, Seeds, follow, grow, nearest
 from surefoot_engine.network.places import Spot
 from surefoot_engine.query.clock import Clock
 from surefoot_engine.query.costs import Costs
@@ -26,7 +26,7 @@ def grow_expected(
 
 def path_down(costs: Costs, workspace: Workspace, via: I32, vertex: int, target: Junction) -> Path:
     """The path from `vertex` down a tree that was grown from `target`."""
-    count, way = follow(frozen(via, np.int32), costs.graph.edge_head, vertex, workspace.edges)
+    count, way = follow(via, costs.graph.edge_head, vertex, workspace.edges)
     return Path(workspace.edges[:count].copy(), None, target.leg(way))
 
 
@@ -54,9 +54,8 @@ class Journey:
 
     def learn_shortest(self, distance: F64, via: I32, starts: Seeds) -> None:
         """Evaluates the shortest path of a tree that was grown from the target, if it has one."""
-        totals = (distance.take(starts.vertex) + starts.length).tolist()
-        if min(totals, default=np.inf) < np.inf:
-            way = totals.index(min(totals))
+        way = nearest(distance, starts)
+        if way >= 0:
             path = path_down(self.costs, self.workspace, via, int(starts.vertex[way]), self.target)
             self.learn(Path(path.edges, self.source.leg(way), path.after))
 

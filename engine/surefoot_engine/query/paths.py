@@ -36,8 +36,12 @@ class Path(NamedTuple):
 
     @property
     def all_edges(self) -> tuple[int, ...]:
-        before, after = ((leg.edge,) if leg else () for leg in (self.before, self.after))
-        return (*before, *self.edges.tolist(), *after)
+        edges = self.edges.tolist()
+        if self.before:
+            edges.insert(0, self.before.edge)
+        if self.after:
+            edges.append(self.after.edge)
+        return tuple(edges)
 
     def nodes(self, topology: Topology) -> tuple[str, ...]:
         numbers = topology.head.take(self.edges).tolist()
@@ -47,9 +51,12 @@ class Path(NamedTuple):
             numbers.append(topology.tail[self.after.edge])
         elif self.before and self.before.end == 1:
             numbers.append(topology.head[self.before.edge])
-        return tuple(map(topology.node_ids.__getitem__, numbers))
+        ids = topology.node_ids
+        return tuple([ids[number] for number in numbers])
 
     def geometry(self, topology: Topology) -> Line:
+        if not (self.before or self.after):
+            return trace(topology, self.edges)
         last = self.after or (None if len(self.edges) else self.before)
         start, end = self.before.start if self.before else 0.0, last.end if last else 1.0
         return trace(topology, self.all_edges, start, end)
@@ -60,6 +67,7 @@ class TimedPath:
 
     def __init__(self, path: Path, costs: Costs, clock: Clock, workspace: Workspace) -> None:
         self.path, self.clock = path, clock
+        self._chances: dict[float, float] = {}
         legs = path.legs
         self.mean_s = float(costs.times.mean_s.take(path.edges).sum()) + sum(x.mean_s for x in legs)
         """Before any factor."""
@@ -84,9 +92,11 @@ class TimedPath:
         return round(self.mean_s * self.clock.mean_factor, 9)
 
     def chance(self, budget_s: float) -> float:
-        clock = self.clock
-        steps = budget_s / clock.step_s
-        return arrival.on_time(self.cdf, self.lo, clock.factors, clock.weights, steps)
+        if budget_s not in self._chances:
+            clock, steps = self.clock, budget_s / self.clock.step_s
+            chance = arrival.on_time(self.cdf, self.lo, clock.factors, clock.weights, steps)
+            self._chances[budget_s] = chance
+        return self._chances[budget_s]
 
     def chances(self, budgets_s: F64) -> F64:
         at = np.clip(self.clock.steps(budgets_s) - self.lo + 1, 0, len(self.cdf))
@@ -95,7 +105,7 @@ class TimedPath:
     def _quantiles(self, levels: F64) -> list[float]:
         out = np.empty(len(levels))
         arrival.quantiles(self.cdf, self.lo, self.clock.factors, self.clock.weights, levels, out)
-        return list(map(self.clock.seconds, out.tolist()))
+        return list((out * self.clock.step_s).round(9).tolist())
 
     def quantile_s(self, level: float) -> float:
         """The least budget in whole steps that reaches `level`, or infinity past the limit."""
@@ -104,4 +114,4 @@ class TimedPath:
 
     def quantiles_s(self) -> dict[float, float]:
         pairs = zip(limits.QUANTILES, self._quantiles(_LEVELS), strict=True)
-        return {level: time_s for level, time_s in pairs if not math.isnan(time_s)}
+        return {level: time_s for level, time_s in pairs if time_s >= 0}  # Not NaN.

@@ -30,7 +30,7 @@ def describe(setting: Setting, route: TimedPath, node: int | None) -> dict[str, 
 def route_reply(setting: Setting, journey: Journey, choice: Choice) -> Route:
     route, quickest = choice.route, journey.least_expected
     probability = tidy(route.chance(choice.budget_s))
-    upper_bound = max(probability, tidy(choice.upper_bound or 0.0))
+    upper_bound = max(probability, tidy(choice.upper_bound) if choice.upper_bound else 0.0)
     return Route(
         status=Status.OK if upper_bound else Status.TOO_LATE,
         budget_s=choice.budget_s,

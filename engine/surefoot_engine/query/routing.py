@@ -1,7 +1,8 @@
 """The best route for a budget, and the least budget for a probability."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,8 +21,7 @@ from surefoot_engine.results import Pruning, Stats
 _NARROW = 8
 
 
-@dataclass(frozen=True)
-class Choice:
+class Choice(NamedTuple):
     route: TimedPath
     budget_s: float
     stats: Stats

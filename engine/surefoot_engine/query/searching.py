@@ -8,7 +8,7 @@ from surefoot_engine import limits
 from surefoot_engine.arrays import F64
 from surefoot_engine.kernels import search as kernel
 from surefoot_engine.kernels.heap import Heap
-from surefoot_engine.kernels.labels import LABELS
+from surefoot_engine.kernels.labels import LABELS, Budgets
 from surefoot_engine.kernels.policy import FULL, Metric
 from surefoot_engine.query.journey import Journey
 from surefoot_engine.query.paths import Path, TimedPath
@@ -56,7 +56,9 @@ def search(
     With `least_chance`, it looks for one that reaches that, however narrowly `given` misses it.
     """
     costs, workspace, count = journey.costs, journey.workspace, len(budgets_s)
-    budgets = journey.clock.budgets(budgets_s)
+    clock = journey.clock
+    steps = clock.steps(budgets_s) if count > 1 else clock.steps_of(float(budgets_s[0]))
+    budgets = Budgets(steps, clock.weights)
     goal = kernel.Goal(
         journey.source.ends,
         journey.target.ends,

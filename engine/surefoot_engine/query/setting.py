@@ -22,7 +22,7 @@ class Stamp(TypedDict):
 
 def same_spot(spot: Spot) -> Spot:
     """The spot without its snap distance, which makes no difference to a policy."""
-    return Spot(spot.node, spot.roads)
+    return spot if spot.snap_m is None else Spot(spot.node, spot.roads)
 
 
 def costs_of(network: Network, time_set: str | None) -> Costs:
