@@ -234,9 +234,9 @@ def dispatch(path, router, seed):
 
 
 def traffic(path, router, seed):
-    """From sending a patch of 1,000 edges to the first route on it, while a stream goes on."""
+    """Ten patches of 1,000 edges, while a stream of routes keeps every core busy."""
     rng, trips = np.random.default_rng(seed), random_trips(router, 1000, seed)
-    took_s, answered, stop = [], [], False
+    took_s, routed_s, answered, stop = [], [], [], False
 
     def go_on():
         endless = itertools.islice(itertools.cycle(trips), 100_000)
@@ -254,8 +254,9 @@ def traffic(path, router, seed):
                 rows = [TrafficRow(edge_index=e, mean_s=40.0, sd_s=12.0) for e in edges]
                 started = time.perf_counter()
                 version = client.update_traffic(rows).network_version
-                assert ask(client, trips[0]).network_version == version
                 took_s.append(time.perf_counter() - started)
+                assert ask(client, trips[0]).network_version == version
+                routed_s.append(time.perf_counter() - started)
         finally:
             stop = True
 
@@ -266,7 +267,8 @@ def traffic(path, router, seed):
         asyncio.run(both())
     return {
         "patch_median_s": statistics.median(took_s),
-        "patch_longest_s": max(took_s),
+        "patches_s": [round(each, 2) for each in took_s],
+        "patch_and_first_route_median_s": statistics.median(routed_s),
         "routes_meanwhile": len(answered),
     }
 

@@ -28,6 +28,7 @@ from surefoot_workers import reading
 from surefoot_workers.actors import placement
 from surefoot_workers.actors.crew import Crew
 from surefoot_workers.actors.pool import Pool
+from surefoot_workers.actors.replica import rehearse_update
 from surefoot_workers.errors import CallError, StartError, unavailable
 from surefoot_workers.protocol import (
     PREPROCESSOR,
@@ -75,6 +76,7 @@ class Coordinator:
             self._seeded.set()
             # A predecessor may have died between saving a version and handing it out.
             await self._publish()
+            self._rehearsal = asyncio.create_task(asyncio.to_thread(rehearse_update, network))
 
     async def admit(self, gateway_network: tuple[str, float]) -> None:
         await self._seeded.wait()
@@ -100,8 +102,10 @@ class Coordinator:
         await self._seeded.wait()
         async with self._changing:
             self._network, report = await asyncio.to_thread(self._commit, request)
-            self._pool.use(self._network)
-            await self._publish()
+            try:
+                await self._publish()
+            finally:
+                self._pool.use(self._network)  # Afterwards, as it would take cores from the actors.
             return report
 
     async def demand(self, requests: Counter[PolicyKey]) -> None:

@@ -41,6 +41,10 @@ class PolicyActor(Answerer):
 
     def install(self, overlay: Overlay | None) -> None:
         super().install(overlay)
+        # The update need not wait for this: a stale policy is never used, only in the way.
+        threading.Thread(target=self._replace_stale, daemon=True).start()
+
+    def _replace_stale(self) -> None:
         with self._changed:
             self._unfit.clear()
             for key, horizon_s in self._store.drop_stale(self._replica.router()).items():

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import threading
+from contextlib import suppress
 from dataclasses import replace
 
 import ray
 
 import surefoot_engine as engine  # Its Router loads numba, and so is named only when it is needed.
 from surefoot_engine.network.overlay import Overlay
-from surefoot_engine.traffic import with_overlay
+from surefoot_engine.traffic import TrafficRow, TrafficUpdate, apply_traffic, with_overlay
 from surefoot_workers.actors import placement
 from surefoot_workers.actors.shelves import Shelves
 from surefoot_workers.errors import unavailable
@@ -90,12 +91,20 @@ class Replica:
         self._has_own_disk = node != placement.this_node()
         if self._has_own_disk:
             network = replace(network, home=placement.scratch_folder())
+        rehearse_update(network)
         self._newest = _prepared(engine.Router(with_overlay(network, overlay), cache_bytes=0))
         return self._newest
 
 
+def rehearse_update(network: engine.Network) -> None:
+    """The first update would otherwise wait for imports and indexes, in every actor in turn."""
+    row = TrafficRow(edge_index=0, mean_s=network.step_s * 10, sd_s=network.step_s)
+    with suppress(engine.SurefootError):  # A network without edges.
+        apply_traffic(network, TrafficUpdate.from_rows([row]))
+
+
 def _at(router: engine.Router, overlay: Overlay | None) -> engine.Router:
-    return _prepared(engine.Router(with_overlay(router.network, overlay), cache_bytes=0))
+    return engine.Router(with_overlay(router.network, overlay), cache_bytes=0)
 
 
 def _prepared(router: engine.Router) -> engine.Router:
