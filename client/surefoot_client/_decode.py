@@ -36,13 +36,15 @@ def decode_reach(reach: results_pb2.Reach) -> Reach:
 def _read_vehicle(vehicle: results_pb2.RankedVehicle) -> RankedVehicle:
     """By hand, because a ranking has thousands. A value that is not zero is surely present."""
     has = vehicle.HasField
-    return RankedVehicle(
-        vehicle.id,
-        _STATUSES[vehicle.status],
-        vehicle.probability or (0.0 if has("probability") else None),
-        vehicle.expected_time_s or (0.0 if has("expected_time_s") else None),
-        vehicle.error or None,
+    ranked = object.__new__(RankedVehicle)  # A frozen class sets its fields slowly.
+    vars(ranked).update(
+        id=vehicle.id,
+        status=_STATUSES[vehicle.status],
+        probability=vehicle.probability or (0.0 if has("probability") else None),
+        expected_time_s=vehicle.expected_time_s or (0.0 if has("expected_time_s") else None),
+        error=vehicle.error or None,
     )
+    return ranked
 
 
 @cache

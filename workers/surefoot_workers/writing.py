@@ -2,14 +2,15 @@
 
 import json
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache
 from typing import Any, TypeVar
 
 from google.protobuf.message import Message
 
-from surefoot.v1 import results_pb2
+from surefoot.v1 import common_pb2, results_pb2
 from surefoot_engine.network import geometry
-from surefoot_engine.results import Reach
+from surefoot_engine.results import Ranking, Reach
 
 Kind = TypeVar("Kind", bound=Message)
 Writer = Callable[[Any, Any, str | None], object]
@@ -31,6 +32,22 @@ def fill(target: Message, result: object, geometry_format: str | None = None) ->
             setattr(target, name, value)
         else:
             write(target, value, geometry_format)
+
+
+def ranking(found: Ranking) -> results_pb2.Ranking:
+    """As `message` would, in less time for each of thousands of vehicles."""
+    written = message(results_pb2.Ranking, replace(found, vehicles=()))
+    add, statuses = written.vehicles.add, _numbers(common_pb2.Status.DESCRIPTOR)
+    for vehicle in found.vehicles:
+        added = add()
+        added.id, added.status = vehicle.id, statuses[vehicle.status]
+        if vehicle.probability is not None:
+            added.probability = vehicle.probability
+        if vehicle.expected_time_s is not None:
+            added.expected_time_s = vehicle.expected_time_s
+        if vehicle.error is not None:
+            added.error = vehicle.error
+    return written
 
 
 def reach(found: Reach, as_geojson: bool) -> results_pb2.Reach:
@@ -64,8 +81,7 @@ def _writer(field: Any) -> Writer | None:
             target.quantiles_s.add(level=level, time_s=time_s) for level, time_s in times_s.items()
         ]
     if field.enum_type:
-        prefix = f"{field.enum_type.name.upper()}_"
-        numbers = {v.name.removeprefix(prefix).lower(): v.number for v in field.enum_type.values}
+        numbers = _numbers(field.enum_type)
         return lambda target, member, _: setattr(target, name, numbers[member])
     if field.message_type and field.is_repeated:
 
@@ -80,6 +96,11 @@ def _writer(field: Any) -> Writer | None:
     if field.is_repeated:
         return lambda target, values, _: getattr(target, name).extend(values)
     return None
+
+
+def _numbers(enum: Any) -> dict[str, Any]:
+    """By the engine's word for each value."""
+    return {v.name.removeprefix(f"{enum.name.upper()}_").lower(): v.number for v in enum.values}
 
 
 def _write_geometry(target: Any, line: geometry.Line, geometry_format: str | None) -> None:

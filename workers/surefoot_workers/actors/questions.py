@@ -126,7 +126,7 @@ def rank(question: Question, policies: Policies) -> Outcome:
     policy = policies(question, _horizon_s(question, [one.time_left_s for one in vehicles]))
     destination = reading.place(request, "destination")
     found = question.router.rank(destination, vehicles, policy=policy, cancel=question.cancel)
-    return Outcome(writing.message(results_pb2.Ranking, found).SerializeToString())
+    return Outcome(writing.ranking(found).SerializeToString())
 
 
 def guide(question: Question, policies: Policies) -> Outcome:

@@ -66,7 +66,6 @@ class Calls:
         """Whatever its block raises becomes the status of the call."""
         started = time.perf_counter()
         _current_id.set(_request_id(context))
-        trailers = [(REQUEST_ID, _current_id.get())]
         error = None
         self._open += 1
         self._streams += stream
@@ -83,16 +82,20 @@ class Calls:
         finally:
             self._open -= 1
             self._streams -= stream
-            self.record(method, started, error)
+            if error:
+                self.record(method, started, error)
+            else:  # The reply goes out first.
+                asyncio.get_running_loop().call_soon(self.record, method, started, None)
         if error:
             # Not context.abort, whose exception would keep this call's frames until a collection.
             context.set_code(error.code)
             context.set_details(error.message)
+            trailers = [(REQUEST_ID, _current_id.get())]
             if error.field:
                 trailers.append(("surefoot-field", error.field))
             if error.retry_after_s is not None:
                 trailers.append(("grpc-retry-pushback-ms", str(round(error.retry_after_s * 1000))))
-        context.set_trailing_metadata(tuple(trailers))
+            context.set_trailing_metadata(tuple(trailers))
 
     def _worth_a_line(self, code: grpc.StatusCode, now: float) -> bool:
         """Under overload, a line for each refusal would add to it. The metrics count them all."""
