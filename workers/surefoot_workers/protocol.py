@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
+from surefoot_engine.network.overlay import Overlay
 from surefoot_engine.network.places import Place
 from surefoot_workers.errors import CallError
 
@@ -57,7 +58,7 @@ class Pin(NamedTuple):
     """One network version, for a request that takes several calls."""
 
     version: int
-    overlay: Ref
+    overlay: Overlay | None
 
 
 class MatrixPart(NamedTuple):
@@ -80,7 +81,10 @@ class Task(NamedTuple):
 
 
 class Batch(NamedTuple):
-    """It travels pickled, as does its result: Ray passes bytes much faster than objects."""
+    """It travels pickled, as does its result: Ray passes bytes much faster than objects.
+
+    So it may hold no `Ref`, which only Ray can serialise.
+    """
 
     tasks: list[Task]
     version: int

@@ -35,6 +35,7 @@ from surefoot_workers.protocol import (
     Description,
     JobKey,
     Parcel,
+    Pin,
     PolicyKey,
     Ref,
     Roster,
@@ -93,9 +94,9 @@ class Coordinator:
         await self._seeded.wait()
         return self._stored, self._network.traffic, placement.this_node()
 
-    async def version(self) -> tuple[int, Overlay | None]:
+    async def pin(self) -> Pin:
         await self._seeded.wait()
-        return self._network.version, self._network.traffic
+        return Pin(self._network.version, self._network.traffic)
 
     async def update_traffic(self, request: bytes) -> TrafficReport:
         """Returns when the new version is on the disk and in every actor that answers."""

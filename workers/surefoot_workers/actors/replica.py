@@ -13,7 +13,6 @@ from surefoot_engine.network.overlay import Overlay
 from surefoot_engine.traffic import TrafficRow, TrafficUpdate, apply_traffic, with_overlay
 from surefoot_workers.actors import placement
 from surefoot_workers.actors.shelves import Shelves
-from surefoot_workers.errors import unavailable
 from surefoot_workers.protocol import Handle, JobKey, Pin
 
 
@@ -40,7 +39,7 @@ class Replica:
             with self._lock:
                 newest = self._newest or self._load()
                 if newest.network.version < at_least:
-                    _, overlay = placement.ask(self._coordinator.version)
+                    overlay = placement.ask(self._coordinator.pin).overlay
                     newest = self._newest = _at(newest, overlay)
         return newest
 
@@ -57,11 +56,7 @@ class Replica:
         for router in newest, self._pinned:
             if router and router.network.version == pin.version:
                 return router
-        try:
-            _, overlay = ray.get(pin.overlay, timeout=placement.PATIENCE_S)
-        except ray.exceptions.RayError:
-            raise unavailable(f"version {pin.version} of the network was lost") from None
-        router = self._pinned = _at(newest, overlay)
+        router = self._pinned = _at(newest, pin.overlay)
         return router
 
     def mirror(self) -> None:

@@ -20,7 +20,6 @@ from surefoot_workers.protocol import (
     PREPROCESSOR,
     Description,
     Handle,
-    Pin,
     Roster,
 )
 from surefoot_workers.settings import Settings
@@ -99,14 +98,6 @@ class Cluster:
             return await placement.ask_async(getattr(self.coordinator, method), *arguments)
         except ray.exceptions.RayActorError:
             raise unavailable("the coordinator does not answer") from None
-
-    async def pin(self) -> Pin:
-        await self.ask("describe")
-        ref = self.coordinator.version.remote()  # This gateway owns it, and keeps it alive.
-        try:
-            return Pin((await ref)[0], ref)
-        except ray.exceptions.RayActorError:
-            raise unavailable("the coordinator is restarting") from None
 
     async def describe(self) -> dict[str, Description | None]:
         """Every actor by name. None for one that does not answer."""

@@ -21,7 +21,7 @@ async def parts(
 ) -> AsyncGenerator[MatrixResponse, None]:
     _check(request)
     desk.time_set(request.conditions)
-    pin = await cluster.pin()
+    pin = await cluster.ask("pin")
     ahead: deque[Ticket] = deque()
     try:
         for first_row, column, part in _cut(request):
