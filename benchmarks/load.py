@@ -47,11 +47,11 @@ def warm_trips(router, client, count, seed):
     """Trips to five depots, returned once the service has those warm."""
     depots = [trip.destination for trip in random_trips(router, 5, seed)]
     trips = trips_to(router, depots, count, seed)
-    for _ in range(100):
+    for _ in range(30):
         if all(route.stats.warm for route in list(client.route_many(trips))):
             return trips
         time.sleep(0.2)
-    raise SystemExit("the policies did not become warm")
+    raise SystemExit(f"the policies did not become warm: {client.status().cache}")
 
 
 def ask(asked, trip):
@@ -89,7 +89,7 @@ def stream(client, trips):
 
 def speed(path, router, seed):
     """Latency and rates against the floor and against one core in process."""
-    options = "--preprocessors", 0
+    options = "--preprocessors", 0, "--cache", "2G"
     with (
         servers.floor() as floor,
         servers.service(path, *options) as service,
@@ -121,7 +121,8 @@ def speed(path, router, seed):
 
 def sizing(path, router, seed):
     """The processor time that one request takes in each kind of process, and their memory."""
-    with servers.service(path, "--preprocessors", 0) as service, Client(service.address) as client:
+    options = "--preprocessors", 0, "--cache", "2G"
+    with servers.service(path, *options) as service, Client(service.address) as client:
         warm, cold = warm_trips(router, client, 300, seed), random_trips(router, 2000, seed + 1)
         groups = {"gateway": [service.pid], "path": [], "policy": [], "coordinator": []}
         for actor in client.status().actors:
