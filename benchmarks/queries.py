@@ -106,5 +106,5 @@ def matrix(network, cases):
     router, figures = Router(network), {"matrix_side": len(cases)}
     for name, value in (("budget_s", statistics.median(budgets_s)), ("probability", 0.95)):
         cells = router.matrix(origins, destinations, **{name: value})
-        figures[f"matrix_by_{name}_s"] = timed(list, cells)[1]
+        figures[f"matrix_by_{name.removesuffix('_s')}_s"] = timed(list, cells)[1]
     return figures

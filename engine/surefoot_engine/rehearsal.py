@@ -29,5 +29,6 @@ def rehearse() -> None:
     router.policy("b", 4, origin="a").guide("a", 4)
     need_and_risk(router.policy("b", 4).table.bands, 0, 0.5, 4)
     router.route("a", "b", 4)  # Now warm, which reads a tree that is read-only.
+    router.policy("b", 4).budget_for("a", 0.5)
     router.frontier("a", "b")
     policy_potentials(Setting.of(network, None, costs_of(network, None)), 1, 4.0, None)

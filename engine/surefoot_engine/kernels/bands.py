@@ -10,7 +10,7 @@ from numba.cpython.unsafe.numbers import leading_zeros, trailing_zeros
 
 from surefoot_engine.arrays import F32, I32, I64
 from surefoot_engine.kernels.compiler import inlined
-from surefoot_engine.kernels.lanes import LANES, lanes_below
+from surefoot_engine.kernels.lanes import LANES, LINE, lanes_below, prefetch
 from surefoot_engine.kernels.scalars import single, unsigned
 
 SURE = single(1e-8)
@@ -29,6 +29,13 @@ class Bands(NamedTuple):
     hi: I32
     at: I64
     values: F32
+
+
+@inlined
+def fetch_band(bands: Bands, v: int) -> None:
+    """Starts to load a band into the cache."""
+    for at in range(bands.at[v], bands.at[v] + bands.hi[v] - bands.lo[v], LINE):
+        prefetch(bands.values, at)
 
 
 @inlined

@@ -13,6 +13,8 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
 LANES = 8
+LINE = 16
+"""Four-byte values in a cache line."""
 BLOCK = 64
 """Eight vectors: enough independent sums to hide the latency of a multiply-add."""
 

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from surefoot_engine.arrays import F32, F64, I32, I64, U8, U16
-from surefoot_engine.kernels.bands import Bands
+from surefoot_engine.kernels.arrival import FUZZ
+from surefoot_engine.kernels.bands import Bands, fetch_band
 from surefoot_engine.kernels.compiler import brief, inlined, kernel
 from surefoot_engine.kernels.scalars import single, unsigned
 from surefoot_engine.network.travel_times import Taps
@@ -38,7 +39,9 @@ def new_packed(vertices: int, values: int) -> Packed:
 def pack(bands: Bands, vertices: I32, packed: Packed) -> None:
     """Lays the bands of `vertices` end to end, smoothing away any rise that rounding left."""
     at = 0
-    for v in vertices:
+    for n in range(len(vertices)):
+        v = vertices[n]
+        fetch_band(bands, vertices[min(n + 2, len(vertices) - 1)])
         count = bands.hi[v] - bands.lo[v]
         packed.lo[v], packed.hi[v], packed.at[v] = bands.lo[v], bands.hi[v], at
         values, upper, lower = bands.values[bands.at[v] :], packed.upper[at:], packed.lower[at:]
@@ -95,6 +98,20 @@ def risks_at(packed: Packed, vertices: I64, steps: I32, weights: F64, risks: F64
         risks[n] = 0.0
         for k in range(len(weights)):
             risks[n] += weights[k] * lateness(packed, vertices[n], steps[n, k])
+
+
+@brief
+def least_budget(
+    packed: Packed, vertex: int, factors: F64, weights: F64, wanted: float, end: int
+) -> int:
+    """The least budget in steps with which `vertex` has the `wanted` chance, or `end`."""
+    start = 0
+    while start < end:
+        middle, risk = (start + end) >> 1, 0.0
+        for k in range(len(factors)):
+            risk += weights[k] * lateness(packed, vertex, int(middle / factors[k] + FUZZ))
+        start, end = (start, middle) if 1 - risk >= wanted else (middle + 1, end)
+    return start
 
 
 @brief

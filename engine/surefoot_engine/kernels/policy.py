@@ -17,13 +17,14 @@ from surefoot_engine.kernels.bands import (
     Bands,
     clearly_below,
     end_below,
+    fetch_band,
     first_below,
     first_under,
 )
 from surefoot_engine.kernels.compiler import brief, inlined, kernel
 from surefoot_engine.kernels.convolution import convolve, copy, stage
 from surefoot_engine.kernels.heap import Heap, drop_least, push
-from surefoot_engine.kernels.lanes import BLOCK, prefetch
+from surefoot_engine.kernels.lanes import BLOCK, LINE, prefetch
 from surefoot_engine.kernels.scalars import signed, unsigned
 from surefoot_engine.kernels.shortest import NEVER, Arcs
 from surefoot_engine.network.travel_times import Taps
@@ -32,7 +33,6 @@ DONE, FULL, STOPPED = 0, 1, 2
 QUEUED, USED, SEEDED, WORK, CONVOLUTIONS = range(5)
 """The counters of a `Solver`."""
 
-_LINE = 16
 _HEADROOM = 8
 _BY_SEED = -1
 
@@ -145,12 +145,11 @@ def _accept(
 @inlined
 def _fetch_ahead(arcs: Arcs, taps: Taps, bands: Bands, j: int) -> None:
     """Starts to load what the turn of `j` will read. A city's taps do not fit in the cache."""
-    for at in range(bands.at[j], bands.at[j] + bands.hi[j] - bands.lo[j], _LINE):
-        prefetch(bands.values, at)
+    fetch_band(bands, j)
     for arc in range(arcs.first[j], arcs.first[j + 1]):
         edge = unsigned(arcs.edge[unsigned(arc)])
         tap0, tap1 = taps.first[edge], taps.first[edge + unsigned(1)]
-        for tap in range(tap0, min(tap1 + _LINE - 1, tap0 + 8 * _LINE), _LINE):
+        for tap in range(tap0, min(tap1 + LINE - 1, tap0 + 8 * LINE), LINE):
             prefetch(taps.steps, tap)
             prefetch(taps.mass, tap)
 

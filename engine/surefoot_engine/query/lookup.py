@@ -12,7 +12,7 @@ from surefoot_engine.arrays import F64, I64
 from surefoot_engine.errors import InvalidArgumentError
 from surefoot_engine.kernels.arrival import FUZZ, SLACK
 from surefoot_engine.kernels.bands import HOPELESS
-from surefoot_engine.kernels.packed import risks_at
+from surefoot_engine.kernels.packed import least_budget, risks_at
 from surefoot_engine.network.places import Place, Spot
 from surefoot_engine.query.ends import arriving, leaving, straight_ahead
 from surefoot_engine.query.guidance import Move, Navigator
@@ -99,9 +99,14 @@ class Lookup:
     def budget_s(self, position: Position, probability: float, horizon_s: float) -> float | None:
         clock = self.setting.clock
         budgets = range(int(horizon_s / clock.step_s + FUZZ) + 1)
-        least = bisect.bisect_left(
-            budgets, probability - SLACK, key=lambda t: self.chance(position, t * clock.step_s)
-        )
+        wanted = probability - SLACK
+        if isinstance(position, int) and self.table.covered is None:
+            congestion = clock.factors, clock.weights
+            least = least_budget(self.table.bands, position, *congestion, wanted, len(budgets))
+        else:
+            least = bisect.bisect_left(
+                budgets, wanted, key=lambda t: self.chance(position, t * clock.step_s)
+            )
         return clock.seconds(least) if least in budgets else None
 
     def _cover(self, position: Position, steps: int) -> None:
