@@ -25,6 +25,18 @@ def status_of(chance: float, expected_s: float) -> Status:
     return Status.TOO_LATE if expected_s < math.inf else Status.UNREACHABLE
 
 
+def _ranked(vehicle_id: str, chance: float, expected_s: float) -> RankedVehicle:
+    ranked = object.__new__(RankedVehicle)  # A frozen class sets its fields slowly.
+    vars(ranked).update(
+        id=vehicle_id,
+        status=status_of(chance, expected_s),
+        probability=chance,
+        expected_time_s=expected_s if expected_s < math.inf else None,
+        error=None,
+    )
+    return ranked
+
+
 def rank(planner: Planner, destination: Place, vehicles: Iterable[Vehicle]) -> Ranking:
     setting = planner.setting
     spot, numbers = setting.destination(destination), setting.costs.topology.node_numbers
@@ -52,19 +64,10 @@ def rank(planner: Planner, destination: Place, vehicles: Iterable[Vehicle]) -> R
         else lookup.position(v.place)
         for v in sound
     ]
-    chances, expected_s = (
-        lookup.chances(positions, times_s),
-        list(map(lookup.expected_s, positions)),
-    )
-    ranked = [
-        RankedVehicle(
-            id=sound[k].id,
-            status=status_of(chances[k], expected_s[k]),
-            probability=chances[k],
-            expected_time_s=expected_s[k] if expected_s[k] < math.inf else None,
-        )
-        for k in np.lexsort(np.array([expected_s, np.negative(chances)])).tolist()
-    ]
+    chances, expected_s = lookup.survey(positions, times_s)
+    order = np.lexsort((expected_s, -chances))
+    ids = [sound[k].id for k in order.tolist()]
+    ranked = map(_ranked, ids, chances[order].tolist(), expected_s[order].tolist())
     return Ranking(vehicles=(*ranked, *bad), **setting.stamp)
 
 

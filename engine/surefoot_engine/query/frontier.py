@@ -85,7 +85,7 @@ def trace_frontier(
         spans.append([quickest, budgets_s[-1] + clock.step_s, horizon_s])
     if spans:
         spans[-1][2] = horizon_s
-    guided = lookup.chances([_start(journey, lookup)] * len(budgets_s), budgets_s.tolist())
+    guided, _ = lookup.survey([_start(journey, lookup)] * len(budgets_s), budgets_s.tolist())
     stats = lookup.table.stats
     return Frontier(
         status=Status.OK if spans else Status.TOO_LATE,
@@ -95,7 +95,7 @@ def trace_frontier(
         budgets_s=tuple(budgets_s.tolist()),
         probabilities=tuple(map(tidy, np.maximum.accumulate(chances))),
         least_expected_probabilities=tuple(map(tidy, quickest.chances(budgets_s))),
-        policy_probabilities=tuple(guided),
+        policy_probabilities=tuple(guided.tolist()),
         least_expected=listed(quickest, 0.0, horizon_s),
         stats=Stats(stats.pruning, stats.edges_considered, found.outcome.labels, warm),
         **setting.stamp,

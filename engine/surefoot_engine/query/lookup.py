@@ -87,14 +87,16 @@ class Lookup:
             chance += float(weight) * (1 - risk) if risk < HOPELESS else 0.0
         return round(chance, 7)
 
-    def chances(self, positions: list[Position], times_left_s: list[float]) -> list[float]:
-        """For a whole table: all the vertices in one go, and points on roads one by one."""
-        vertices = np.array([p if isinstance(p, int) else 0 for p in positions], np.int64)
-        at_vertices = self.vertex_chances(vertices, np.array(times_left_s, np.float64)).tolist()
-        return [
-            chance if isinstance(position, int) else self.chance(position, time_s)
-            for position, time_s, chance in zip(positions, times_left_s, at_vertices, strict=True)
-        ]
+    def survey(self, positions: list[Position], times_left_s: list[float]) -> tuple[F64, F64]:
+        """Chances and expected times, from a whole table. Vertices are looked up in one go."""
+        on_roads = [k for k, position in enumerate(positions) if type(position) is list]
+        vertices = np.array([0 if type(p) is list else p for p in positions], np.int64)
+        chances = self.vertex_chances(vertices, np.array(times_left_s, np.float64))
+        expected_s = self.table.expected_s[vertices] * self.setting.clock.mean_factor
+        for k in on_roads:
+            chances[k] = self.chance(positions[k], times_left_s[k])
+            expected_s[k] = self.expected_s(positions[k])
+        return chances, expected_s
 
     def budget_s(self, position: Position, probability: float, horizon_s: float) -> float | None:
         clock = self.setting.clock
