@@ -58,3 +58,13 @@ def test_a_missing_column_is_named(table):
         read_trips(table("from,budget_s\na,5\n"), None)
     with pytest.raises(DataError, match="no column budget_s; add it, or give --budget"):
         read_trips(table("from,to\na,b\n"), None)
+
+
+def test_a_table_of_something_else_is_told_which_columns_count(table):
+    path = table("colour,size\nred,3\n")
+    with pytest.raises(DataError, match="none of the columns id, time_left_s, place, lat, lon; f"):
+        read_vehicles(path, None)
+    with pytest.raises(DataError, match="none of the columns id, budget_s, from, from_lat, "):
+        read_trips(path, None)
+    with pytest.raises(DataError, match="id, place, lat, lon; found 'colour, size'"):
+        read_places(path)

@@ -129,7 +129,7 @@ def test_a_speed_gives_a_time_to_an_edge_that_took_none(tmp_path):
         ("from,to,time_s,factor\na,b,2,2", DataError, "give only one"),
         ("from,to,closed\na,b,maybe", DataError, "'maybe' is not true or false"),
         ("from,to,delay\na,b,2", DataError, "line 2: the row has no travel time"),
-        ("src,dst,seconds\n1,2,30", DataError, "the header has no columns from, to"),
+        ("src,dst,seconds\n1,2,30", DataError, "the header has none of the columns from, to"),
         ("a,b,-5", DataError, "line 1, column speed_kph: '-5' must be at least 0"),
         ("Speeds at noon,,\n\n1,2,fast", DataError, "line 3, column speed_kph: 'fast' is not"),
         ("a,b,30", DataError, "line 1: a speed needs the road's length"),

@@ -65,9 +65,7 @@ def read_table(
             _find_header(top[: bare.lines_above] if bare else top, name, required, wanted) or bare
         )
         if layout is None:
-            raise _no_header(
-                top, name, {column: wanted[column] for column in required or headerless}
-            )
+            raise _no_header(top, name, required, wanted)
         text.seek(0)
         for table in _chunks(text, name, layout):
             yield table
@@ -129,21 +127,24 @@ def _without_header(top: list[str], columns: Sequence[str]) -> _Layout | None:
     return _Layout(",", 0, None, positions) if blank else None
 
 
-def _no_header(top: list[str], name: str, required: Mapping[str, Sequence[str]]) -> DataError:
+def _no_header(
+    top: list[str], name: str, required: Sequence[str], wanted: Mapping[str, Sequence[str]]
+) -> DataError:
     if not "".join(top).strip():
         return DataError(f"{name}: the file is empty")
 
     def missing(cells: list[str]) -> list[str]:
         keys = set(map(_key, cells))
-        return [names[0] for names in required.values() if keys.isdisjoint(map(_key, names))]
+        return [wanted[each][0] for each in required if keys.isdisjoint(map(_key, wanted[each]))]
 
     lines = [(n, _split(line, sep)) for n, line in enumerate(top, 1) for sep in _SEPARATORS]
     number, cells = min(lines, key=lambda line: (len(missing(line[1])), len(line[1]) < 2))
-    absent = missing(cells)
-    return DataError(
-        f"{name}, line {number}: the header has no column{'s' * (len(absent) > 1)} "
-        f"{', '.join(absent)}; found {quote(', '.join(cells), 120)}"
-    )
+    if absent := missing(cells):
+        lacks = f"no column{'s' * (len(absent) > 1)} {', '.join(absent)}"
+    else:
+        lacks = f"none of the columns {', '.join(_key(names[0]) for names in wanted.values())}"
+    found = quote(", ".join(cells), 120)
+    return DataError(f"{name}, line {number}: the header has {lacks}; found {found}")
 
 
 def _chunks(text: TextIO, name: str, layout: _Layout) -> Iterator[Table]:
