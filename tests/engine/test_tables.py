@@ -194,3 +194,13 @@ def test_a_missing_network_is_named(tmp_path):
         load_network(tmp_path / "nowhere.csv")
     with pytest.raises(DataError, match=r"has no edges\.csv"):
         load_network(tmp_path)
+
+
+@pytest.mark.parametrize("column", ["period", "Timestamp"])
+def test_observations_do_not_pass_for_parallel_roads(tmp_path, column):
+    path = tmp_path / "seen.csv"
+    path.write_text(f"from,to,{column},time_s\na,b,1,5\na,b,2,50\nb,a,1,6\nb,a,2,60\n")
+    with pytest.raises(DataError, match=f"run surefoot fit on them, or remove the column {column}"):
+        load_network(path)
+    path.write_text(f"from,to,{column},time_s\na,b,1,5\na,b,1,50\nb,a,1,6\n")
+    assert load_network(path).edge_count == 3

@@ -24,6 +24,7 @@ from surefoot_engine.tables.forms import COLUMNS, FORMS, find_forms, read_distri
 _FOR_THE_MODEL = ("free_flow_s", "length_m")
 _SOURCES = (*FORMS, *_FOR_THE_MODEL)
 _ALIASES = {
+    "period": ("period", "timestamp", "utc_timestamp"),
     "name": ("name", "street"),
     "lat": ("lat", "latitude"),
     "lon": ("lon", "lng", "long", "longitude"),
@@ -51,6 +52,13 @@ def read_edge_table(job: Job) -> Network:
         job.progress("Reading edges", edges, None)
     if not edges:
         raise DataError(f"{job.path}: the table has a header but no edges")
+    tail, head = np.concatenate(ends).reshape(-1, 2).T
+    # As parallel edges, observations would promise each road's best time ever, with certainty.
+    if "period" in table and edges >= 2 * np.unique(np.column_stack((tail, head)), axis=0).shape[0]:
+        raise DataError(
+            f"{job.path}: these are observations, with several rows a road; run surefoot fit on "
+            f"them, or remove the column {table.labels['period']} if they are parallel roads"
+        )
     distributions = Distributions.joined(parts)
     del parts
 
@@ -64,7 +72,6 @@ def read_edge_table(job: Job) -> Network:
         job.report.assumed["edges with a mean and a spread are lognormal"] = guessed
     nodes = job.nodes or _nodes_beside(job.path)
     coordinates = read_nodes(job, nodes, columns, numbering) if nodes else None
-    tail, head = np.concatenate(ends).reshape(-1, 2).T
     streets = names if any(names) else None
     topology = Topology(list(numbering), tail, head, coordinates, names=streets)
     return job.finish(topology, distributions, where, modelled=modelled)
@@ -79,7 +86,8 @@ def _tables(job: Job, columns: Columns) -> Iterator[Table]:
     mapped = [column for column in columns.headers if column not in NODE_COLUMNS]
     # Whoever maps a travel time has said where it is, whatever else the table holds.
     unwanted = {*mapped, *(FORMS if set(mapped) & set(FORMS) else ())}
-    optional = [column for column in (*COLUMNS, "name", "modelled") if column not in unwanted]
+    known = (*COLUMNS, "name", "modelled", "period")
+    optional = [column for column in known if column not in unwanted]
     required = list(dict.fromkeys(("from", "to", *mapped)))
     for table in read_table(job.path, required, optional, aliases={**_ALIASES, **columns.headers}):
         if not any(column in table for column in _SOURCES):
