@@ -133,7 +133,7 @@ def _ask_service(args: argparse.Namespace) -> None:
     local = {"--grid": args.grid, "--horizon": args.horizon_s, "--workers": args.workers}
     for flag, value in local.items():
         if value is not None:
-            raise UsageError(f"{flag}: a service keeps the setting that it was started with")
+            raise UsageError(f"{flag}: a service keeps its own; this option is for a NETWORK")
     destinations = [] if args.destination is None else [args.destination]
     with connect(args, admin=True) as client, Progress("Potentials", "jobs") as bar:
         before = client.status().preprocessing
