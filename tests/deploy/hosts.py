@@ -62,7 +62,8 @@ class Hosts(ExitStack):
         (self.root / "hosts").write_text("\n".join(["127.0.0.1 localhost", *lines, ""]))
         (self.root / "t").mkdir()
         self._holders, self._mains = {}, {}
-        self._add(1, "ip link add eth0 type bridge")
+        # A bridge with no address of its own changes it as hosts join, and the others lose it.
+        self._add(1, "ip link add eth0 address 02:00:00:00:00:01 type bridge")
         self._start_resolver()
 
         variables, steps = files.image()
