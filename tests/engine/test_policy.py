@@ -156,6 +156,16 @@ def test_a_policy_for_one_origin_does_less_but_still_answers_everywhere():
     assert part.probability("15-15", 90) == whole.probability("15-15", 90) > 0
 
 
+def test_a_policy_for_one_origin_guides_as_the_whole_one_does():
+    for seed in range(80):
+        network = random_network(seed)
+        router = Router(network, cache_bytes=0)
+        for origin, destination, left_s in random_trips(network, seed, 3):
+            whole, part = (router.policy(destination, left_s, origin=o) for o in (None, origin))
+            expected, guidance = whole.guide(origin, left_s), part.guide(origin, left_s)
+            assert (guidance.status, guidance.edge) == (expected.status, expected.edge)
+
+
 def test_a_shorter_horizon_reuses_a_policy_and_a_longer_one_replaces_it():
     router = Router(random_grid(6, seed=2))
     first = router.policy("0-0", 50)

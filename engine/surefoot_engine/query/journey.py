@@ -1,8 +1,10 @@
 """One trip while it is being worked on."""
 
+import sys
+
 import numpy as np
 
-from surefoot_engine.arrays import F64, I32, U16, frozen
+from surefoot_engine.arrays import F64, I32, U16, Bools, frozen
 from surefoot_engine.kernels.shortest import Ahead, Seeds, follow, grow, nearest
 from surefoot_engine.network.places import Spot
 from surefoot_engine.query.clock import Clock
@@ -22,6 +24,17 @@ def grow_expected(
     """Grows `workspace.expected`, the least expected times to the target. Returns its radius."""
     arcs, lengths, tree = costs.incoming, costs.times.mean_s, workspace.expected
     return grow(arcs, lengths, opens, target.by_mean, goals, BLIND, np.inf, tree, workspace.heap)
+
+
+def grow_expected_within(
+    costs: Costs, workspace: Workspace, target: Junction, inside: Bools
+) -> None:
+    """The same over some of the vertices, where it may overstate the times."""
+    arcs, lengths, tree = costs.incoming, costs.times.mean_s, workspace.expected
+    fence, limit = Ahead(np.where(inside, 0.0, np.inf), np.inf, 1.0), sys.float_info.max
+    grow(
+        arcs, lengths, costs.all_open, target.by_mean, NO_GOALS, fence, limit, tree, workspace.heap
+    )
 
 
 def path_down(costs: Costs, workspace: Workspace, via: I32, vertex: int, target: Junction) -> Path:

@@ -17,7 +17,7 @@ from surefoot_engine.network.places import Place, Spot
 from surefoot_engine.query.ends import arriving, leaving, straight_ahead
 from surefoot_engine.query.guidance import Move, Navigator
 from surefoot_engine.query.setting import Setting
-from surefoot_engine.query.solving import PolicyTable
+from surefoot_engine.query.solving import PolicyTable, with_true_times
 
 Position = int | list[Move]
 """A vertex, or the moves that are open from a point on a road, least expected first."""
@@ -34,7 +34,8 @@ class Lookup:
     @cached_property
     def navigator(self) -> Navigator:
         costs, clock = self.setting.costs, self.setting.clock
-        return Navigator(costs, clock, self.table, arriving(costs, self.table.destination))
+        target = arriving(costs, self.table.destination)
+        return Navigator(costs, clock, with_true_times(costs, target, self.table), target)
 
     def use(self, table: PolicyTable) -> None:
         """Changes to a table for the same destination that holds more."""
@@ -66,7 +67,7 @@ class Lookup:
     def expected_s(self, position: Position) -> float:
         """The least expected time, which is infinite if the destination is unreachable."""
         if isinstance(position, int):
-            time_s = float(self.table.expected_s[position])
+            time_s = float(self.navigator.table.expected_s[position])
         else:
             time_s = position[0].expected_s if position else math.inf
         return time_s * self.setting.clock.mean_factor

@@ -1,6 +1,6 @@
 """Computing policies: over the whole map, or over a corridor as a heuristic."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,8 +16,8 @@ from surefoot_engine.kernels.shortest import NEVER
 from surefoot_engine.network.places import Spot
 from surefoot_engine.query.costs import Costs
 from surefoot_engine.query.ends import Junction
-from surefoot_engine.query.journey import grow_expected
-from surefoot_engine.query.workspace import Workspace, enlarged
+from surefoot_engine.query.journey import grow_expected, grow_expected_within
+from surefoot_engine.query.workspace import Workspace, borrow, enlarged
 from surefoot_engine.results import Pruning, Stats
 
 
@@ -44,7 +44,8 @@ class PolicyTable:
     """The least expected time from each vertex, and the edge that starts that way."""
     stats: Stats
     covered: I32 | None = None
-    """In a policy for one origin, the values hold only with fewer steps left than this."""
+    """In a policy for one origin, the values hold only with fewer steps left than this, and the
+    expected times only after `with_true_times`."""
 
     @property
     def nbytes(self) -> int:
@@ -135,10 +136,28 @@ def solve_table(
         edges = min(edges, used)
     elif potentials is not None:
         edges = int(np.count_nonzero(open_within(potentials, horizon)))
-    grow_expected(costs, workspace, target, costs.all_open)
+    if covered is None:
+        grow_expected(costs, workspace, target, costs.all_open)
+    else:
+        grow_expected_within(costs, workspace, target, covered > 0)
     bands = solve(costs, workspace, target, opens, horizon, covered=covered).bands
     stats = Stats(Pruning.NONE if potentials is None else Pruning.POLICY, edges)
     return pack_table(costs, workspace, target, horizon, bands, stats, covered)
+
+
+def with_true_times(costs: Costs, target: Junction, table: PolicyTable) -> PolicyTable:
+    """Guidance needs least expected times everywhere, which cost more than one origin's policy."""
+    if table.covered is None:
+        return table
+    with borrow(costs.topology) as workspace:
+        grow_expected(costs, workspace, target, costs.all_open)
+        expected_s, via = _copy_tree(workspace)
+    return replace(table, expected_s=expected_s, via=via)
+
+
+def _copy_tree(workspace: Workspace) -> tuple[F64, I32]:
+    tree = workspace.expected
+    return frozen(tree.distance.copy(), np.float64), frozen(tree.via.copy(), np.int32)
 
 
 def pack_table(
@@ -151,11 +170,10 @@ def pack_table(
     covered: I32 | None = None,
 ) -> PolicyTable:
     """Copies `bands` and `workspace.expected` out of scratch space."""
-    expected_s, via = workspace.expected.distance.copy(), workspace.expected.via.copy()
+    tree = _copy_tree(workspace)
     reached = workspace.expected.touched[: workspace.expected.size[0]]
-    packed = new_packed(len(via), int((bands.hi - bands.lo)[reached].sum()))
+    packed = new_packed(len(bands.lo), int((bands.hi - bands.lo)[reached].sum()))
     packed.lo[:] = packed.hi[:] = horizon + 1
     pack(bands, reached, packed)
     packed = read_only(packed)
-    tree = frozen(expected_s, np.float64), frozen(via, np.int32)
     return PolicyTable(costs.fingerprint, target.spot, horizon, packed, *tree, stats, covered)
