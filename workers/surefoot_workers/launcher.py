@@ -7,7 +7,6 @@ its switches when it is imported, so nothing may import it before `connect` has 
 import logging
 import os
 import secrets
-import signal
 import site
 import socket
 import subprocess
@@ -118,7 +117,8 @@ def connect(cluster: Node | str, namespace: str) -> None:
     if isinstance(cluster, Node):
         cluster.wait()
     address = cluster.address if isinstance(cluster, Node) else cluster
-    on_sigterm = signal.getsignal(signal.SIGTERM)
+    # ray.init would put in a handler of its own, which exits in the middle of its set-up.
+    vars(sys.modules["ray._private.utils"])["set_sigterm_handler"] = lambda handler: None
     try:
         ray.init(address, namespace=namespace, logging_level=logging.ERROR, log_to_driver=False)
     except ray.exceptions.AuthenticationError:
@@ -127,9 +127,6 @@ def connect(cluster: Node | str, namespace: str) -> None:
         ) from None
     except (ConnectionError, RuntimeError, ValueError) as error:
         raise StartError(f"cannot join Ray at {address}: {error}".splitlines()[0]) from None
-    finally:
-        if signal.getsignal(signal.SIGTERM) is not on_sigterm:  # ray.init puts in its own.
-            signal.signal(signal.SIGTERM, on_sigterm)
 
 
 def disconnect() -> None:

@@ -2,10 +2,11 @@
 
 import asyncio
 import errno
+import signal
 import socket
 import threading
-from collections.abc import Callable, Coroutine
-from contextlib import ExitStack
+from collections.abc import Callable, Coroutine, Iterator
+from contextlib import ExitStack, contextmanager, nullcontext
 from os import PathLike
 from typing import Any, Self, TypeVar
 
@@ -66,6 +67,12 @@ class Server:
             self._say("Compiling the kernels. This happens once, and takes a minute or so ...")
             compile_kernels()
         self._say("Joining Ray ..." if settings.ray_address else "Starting Ray and the actors ...")
+        # Joining another cluster can take any time, so there a signal does not wait.
+        with nullcontext() if settings.ray_address else _signals_held():
+            self._connect(cleanup, cluster, network)
+
+    def _connect(self, cleanup: ExitStack, cluster: launcher.Node | str, network: Network) -> None:
+        settings = self._settings
         cleanup.callback(launcher.disconnect)
         launcher.connect(cluster, settings.name)
 
@@ -75,6 +82,31 @@ class Server:
         gateway = Gateway(network, settings)
         cleanup.callback(lambda: loop.run(gateway.stop()))
         self.address = loop.run(gateway.start())
+
+
+@contextmanager
+def _signals_held() -> Iterator[None]:
+    """Holds one Ctrl-C or SIGTERM until the block ends: stopping a half-started Ray crashes."""
+    held: list[int] = []
+    usual: dict[int, Any] = {}
+
+    def release() -> None:
+        while usual:
+            signal.signal(*usual.popitem())
+        while held:
+            signal.raise_signal(held.pop())
+
+    def hold(number: int, _: object) -> None:
+        held.append(number)
+        if len(held) > 1:
+            release()
+
+    if threading.current_thread() is threading.main_thread():
+        usual.update({n: signal.signal(n, hold) for n in (signal.SIGINT, signal.SIGTERM)})
+    try:
+        yield
+    finally:
+        release()
 
 
 def _check_port(host: str, port: int) -> None:
