@@ -30,7 +30,7 @@ from surefoot_engine.kernels.shortest import NEVER, Arcs
 from surefoot_engine.network.travel_times import Taps
 
 DONE, FULL, STOPPED = 0, 1, 2
-QUEUED, USED, SEEDED, WORK, CONVOLUTIONS = range(5)
+QUEUED, USED, SEEDED = range(3)
 """The counters of a `Solver`."""
 
 _HEADROOM = 8
@@ -218,8 +218,6 @@ def solve(
                 offer, at, zero = buffers.out, -start, lo + count + most
                 steps, mass, top = taps.steps[tap0:tap1], taps.mass[tap0:tap1], min(end, zero)
                 convolve(steps, mass, staged, count, start - lo, top - lo, offer, buffers.fft)
-                counters[WORK] += (tap1 - tap0) * max(top - start, 0)
-                counters[CONVOLUTIONS] += 1
                 start, end = _gain(bands, i, offer, at, start, end, zero)
             if start >= end:
                 continue

@@ -65,7 +65,7 @@ class Workspace:
 
         values = np.empty(_FIRST_VALUES, np.float32)
         bands = Bands(integers(), integers(), np.zeros(vertices, np.int64), values)
-        no_winners, counters = np.empty(0, np.int32), np.zeros(5, np.int64)
+        no_winners, counters = np.empty(0, np.int32), np.zeros(3, np.int64)
         self.solver = Solver(
             bands, integers(), integers(), integers(), no_winners, integers(), self.heap, counters
         )
