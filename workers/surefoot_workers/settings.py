@@ -1,18 +1,17 @@
 """How a service is set up."""
 
-import os
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from surefoot_engine.limits import DEFAULT_CACHE_BYTES, check_range
+from surefoot_engine.parallel import cores
 from surefoot_workers import limits
 from surefoot_workers.security import Security
 
 
 def _cores() -> int:
     """Those that this process may use, up to what one gateway can keep busy."""
-    usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(usable or 1, 8)
+    return min(cores(), 8)
 
 
 @dataclass(frozen=True, kw_only=True)
