@@ -8,8 +8,8 @@ from dense import dense_probability
 from harness import Dijkstra, timed
 
 from surefoot_engine import Router, Trip
+from surefoot_engine.query.conditions import costs_of
 from surefoot_engine.query.costs import RUNGS
-from surefoot_engine.query.setting import costs_of
 
 GROUP = 10
 """Trips are timed in groups, one kind of query after another, so that drift hits all alike."""

@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any, TextIO
 
 from surefoot_cli.terminal import safe
-from surefoot_engine import durable
 from surefoot_engine.tables import as_text
+from surefoot_engine.util import durable
 
 
 def to_json(value: object) -> str:

@@ -76,7 +76,8 @@ def load(args: argparse.Namespace) -> "Network":
 
 
 def compile_if_needed() -> None:
-    from surefoot_engine.warmup import compile_kernels, kernels_cached
+    from surefoot_engine.kernels.cache import kernels_cached
+    from surefoot_engine.warmup import compile_kernels
 
     if not kernels_cached():
         note("Compiling the routing kernels. This is done once, and takes about half a minute ...")

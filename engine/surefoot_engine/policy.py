@@ -19,7 +19,7 @@ class Policy:
     """
 
     def __init__(self, lookup: Lookup, horizon_s: float) -> None:
-        self._lookup, self._setting = lookup, lookup.setting
+        self._lookup, self._conditions = lookup, lookup.conditions
         self.horizon_s = horizon_s
 
     @property
@@ -47,8 +47,8 @@ class Policy:
 
         The time left may be negative: a late vehicle is guided by least expected time.
         """
-        setting, topology = self._setting, self._setting.costs.topology
-        if len(setting.clock.factors) > 1:
+        conditions, topology = self._conditions, self._conditions.costs.topology
+        if len(conditions.clock.factors) > 1:
             raise InvalidArgumentError(
                 "this network has congestion factors, so guidance needs today's factor "
                 "(1 is a typical day)",
@@ -57,15 +57,15 @@ class Policy:
         time_left_s = self._check(time_left_s, least=-limits.MAX_BUDGET_S)
         position = self._lookup.position(place, came_by)
         if self._lookup.expected_s(position) == math.inf:
-            return Guidance(status=Status.UNREACHABLE, **setting.stamp)
-        late = time_left_s < -FUZZ * setting.clock.step_s
+            return Guidance(status=Status.UNREACHABLE, **conditions.stamp)
+        late = time_left_s < -FUZZ * conditions.clock.step_s
         chance = 0.0 if late else self._lookup.chance(position, time_left_s)
         status = Status.OK if chance else Status.TOO_LATE
         if self._lookup.has_arrived(position):
-            return Guidance(status=status, probability=chance, arrived=True, **setting.stamp)
+            return Guidance(status=status, probability=chance, arrived=True, **conditions.stamp)
         vertex = position if isinstance(position, int) else None
         moves = self._lookup.navigator.moves_at(position) if isinstance(position, int) else position
-        steps = setting.clock.top(time_left_s)
+        steps = conditions.clock.top(time_left_s)
         move = self._lookup.navigator.choose(moves, steps, vertex) if chance else moves[0]
         return Guidance(
             status=status,
@@ -73,7 +73,7 @@ class Policy:
             edge=move.edge,
             next_node=None if move.vertex is None else topology.node_ids[topology.head[move.edge]],
             street=topology.names[move.edge] if topology.names is not None else "",
-            **setting.stamp,
+            **conditions.stamp,
         )
 
     def budget_for(self, place: Place, probability: float) -> float | None:
@@ -85,7 +85,7 @@ class Policy:
         time_left_s = limits.check_range(
             time_left_s, least, limits.MAX_BUDGET_S, "time_left_s", " s"
         )
-        clock = self._setting.clock
+        clock = self._conditions.clock
         if clock.top(time_left_s) > clock.top(self.horizon_s):
             raise InvalidArgumentError(
                 f"{time_left_s:g} s is past the policy's horizon of {self.horizon_s:g} s",

@@ -5,20 +5,18 @@ from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 
 from surefoot_engine import limits
-from surefoot_engine.byte_cache import ByteCache
-from surefoot_engine.cancellation import Cancellation
 from surefoot_engine.dispatch import fleet, own_route
 from surefoot_engine.dispatch.matrix import Matrix
 from surefoot_engine.errors import InvalidArgumentError, SurefootError
 from surefoot_engine.network.network import Network
-from surefoot_engine.network.places import Place, Spot
-from surefoot_engine.parallel import in_order
+from surefoot_engine.network.places import Place
+from surefoot_engine.network.spot import Spot
 from surefoot_engine.policy import Policy
-from surefoot_engine.potentials.shelf import Shelf
+from surefoot_engine.potentials.store import PotentialStore
+from surefoot_engine.query.conditions import Conditions, costs_of
 from surefoot_engine.query.costs import Costs
 from surefoot_engine.query.lookup import Lookup
 from surefoot_engine.query.planner import Planner, Tables
-from surefoot_engine.query.setting import Setting, costs_of
 from surefoot_engine.query.solving import PolicyTable
 from surefoot_engine.results import (
     Arrival,
@@ -31,6 +29,9 @@ from surefoot_engine.results import (
     Trip,
     Vehicle,
 )
+from surefoot_engine.util.byte_cache import ByteCache
+from surefoot_engine.util.cancellation import Cancellation
+from surefoot_engine.util.parallel import in_order
 
 _PRUNINGS = list(Pruning)
 
@@ -50,15 +51,15 @@ class Router:
         self.network = network
         limits.check_range(cache_bytes, 0, 2**62, "cache_bytes")
         self._tables: Tables = ByteCache(cache_bytes)
-        self._shelf = Shelf(network.home)
+        self._potentials = PotentialStore(network.home)
         self._costs: dict[str | None, Costs] = {}
         self._factor: float | None = None
-        self._setting = self._setting_for(None)
+        self._conditions = self._conditions_for(None)
 
     @property
     def time_set(self) -> str | None:
         """The set of travel times in use, or None for the network's own."""
-        return self._setting.time_set
+        return self._conditions.time_set
 
     def given(
         self,
@@ -81,7 +82,7 @@ class Router:
             view._factor = limits.check_range(
                 factor, limits.MIN_FACTOR, limits.MAX_FACTOR, "factor"
             )
-        view._setting = view._setting_for(time_set)
+        view._conditions = view._conditions_for(time_set)
         return view
 
     def route(
@@ -162,26 +163,26 @@ class Router:
         With `origin`, only the part that a vehicle guided from there can reach is computed at
         first. A `pruning` or `solver` other than "auto" always computes afresh.
         """
-        setting, planner = self._setting, self._planner(None, cancel)
+        conditions, planner = self._conditions, self._planner(None, cancel)
         horizon_s = self._seconds(horizon_s, "horizon_s")
         limits.check_choice(pruning, ["auto", "none", "policy"], "pruning")
         limits.check_choice(solver, ["auto", "banded", "zero-delay"], "solver")
-        spot, steps = setting.destination(destination), setting.clock.top(horizon_s)
-        start = None if origin is None else setting.origin(origin, spot)
+        spot, steps = conditions.destination(destination), conditions.clock.top(horizon_s)
+        start = None if origin is None else conditions.origin(origin, spot)
 
         def solve(start: Spot | None = None) -> PolicyTable:
             how = {"pruned": pruning != "none", "zero_delay": solver == "zero-delay"}
             return planner.keep(planner.solve(spot, steps, start, **how))
 
         warm = planner.warm(spot, steps) if pruning == solver == "auto" else None
-        return Policy(Lookup(setting, warm or solve(start), solve), horizon_s)
+        return Policy(Lookup(conditions, warm or solve(start), solve), horizon_s)
 
     def adopt(self, table: PolicyTable) -> Policy:
         """A policy over the `table` of one made elsewhere for the same travel times. No copy."""
-        setting = self._setting
-        if not setting.fits(table, table.destination, 0):
+        conditions = self._conditions
+        if not conditions.fits(table, table.destination, 0):
             raise InvalidArgumentError("it is not a whole policy for these travel times", "table")
-        return Policy(Lookup(setting, table), setting.clock.horizon_s(table.horizon_steps))
+        return Policy(Lookup(conditions, table), conditions.clock.horizon_s(table.horizon_steps))
 
     def rank(
         self,
@@ -229,7 +230,7 @@ class Router:
     ) -> Arrival:
         """The travel time of a given path. Between parallel edges, `nodes` take the quickest."""
         budget_s = None if budget_s is None else self._seconds(budget_s, "budget_s")
-        return own_route.evaluate(self._setting, nodes, edges, budget_s, cancel)
+        return own_route.evaluate(self._conditions, nodes, edges, budget_s, cancel)
 
     def reach(
         self,
@@ -245,13 +246,13 @@ class Router:
         return fleet.reach(self._planner(policy, cancel), destination, *wanted)
 
     def _seconds(self, time_s: float, field: str) -> float:
-        return self._setting.clock.check(time_s, field)
+        return self._conditions.clock.check(time_s, field)
 
     def _planner(self, hint: Policy | None, cancel: Cancellation | None) -> Planner:
         table = hint.table if hint else None
-        return Planner(self._setting, self._tables, self._shelf, table, cancel)
+        return Planner(self._conditions, self._tables, self._potentials, table, cancel)
 
-    def _setting_for(self, time_set: str | None) -> Setting:
+    def _conditions_for(self, time_set: str | None) -> Conditions:
         if time_set not in self._costs:
             self._costs[time_set] = costs_of(self.network, time_set)
-        return Setting.of(self.network, time_set, self._costs[time_set], self._factor)
+        return Conditions.of(self.network, time_set, self._costs[time_set], self._factor)

@@ -1,52 +1,39 @@
-"""Where compiled kernels are kept, and compiling them ahead of the first query."""
+"""Compiling the kernels ahead of the first query."""
 
-import functools
-import hashlib
-import os
-import platform
-import sys
-import tempfile
-from importlib.metadata import version
-from pathlib import Path
+import numpy as np
 
-_PACKAGE = Path(__file__).parent
-_KERNEL_TYPES = ("network/graph.py", "network/travel_times.py")
-
-
-@functools.cache
-def cache_folder() -> Path:
-    """`$SUREFOOT_CACHE`, or the user's cache folder, or if neither is writable a temporary one."""
-    try:
-        caches = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
-        folder = Path(os.environ.get("SUREFOOT_CACHE") or Path(caches) / "surefoot").absolute()
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except (OSError, RuntimeError):
-        # Private to this run: numba unpickles its cache, so nobody else may be able to write it.
-        return Path(tempfile.mkdtemp(prefix="surefoot-kernels-"))
-    return folder
-
-
-@functools.cache
-def kernel_folder() -> Path:
-    """Named after all kernel sources, since numba's own check misses edits to a callee's file."""
-    build = sys.version_info[:2], version("numba"), platform.machine()
-    digest = hashlib.sha256(repr((build, os.environ.get("NUMBA_CPU_NAME"))).encode())
-    for source in sorted(_PACKAGE.glob("kernels/*.py")):
-        digest.update(source.read_bytes())
-    for name in _KERNEL_TYPES:
-        digest.update((_PACKAGE / name).read_bytes())
-    return cache_folder() / f"kernels-{digest.hexdigest()[:16]}"
-
-
-def kernels_cached() -> bool:
-    """False if `compile_kernels` has yet to compile them, which takes a while."""
-    return (kernel_folder() / "complete").exists()
+from surefoot_engine.kernels.cache import kernel_folder
+from surefoot_engine.kernels.packed import need_and_risk
+from surefoot_engine.network.distributions import Distributions, Family
+from surefoot_engine.network.network import Network
+from surefoot_engine.network.rounding import round_to_steps
+from surefoot_engine.network.topology import Topology
+from surefoot_engine.potentials.building import policy_potentials
+from surefoot_engine.query.conditions import Conditions, costs_of
+from surefoot_engine.router import Router
 
 
 def compile_kernels() -> None:
-    """Compiles or loads the kernels that queries use, by asking about a tiny network."""
-    from surefoot_engine.rehearsal import rehearse
+    """Compiles or loads every kernel of a query, by asking about a tiny network.
 
-    rehearse()
+    Two roads lead from a to b: one takes 1 s or 6 s, and the other 4 s.
+    """
+    source = Distributions(
+        first=np.array([0, 2, 3]),
+        family=np.full(3, Family.CERTAIN, np.uint8),
+        weight=np.array([0.5, 0.5, 1.0]),
+        mean_s=np.array([1.0, 6.0, 4.0]),
+        sd_s=np.zeros(3),
+        min_s=np.zeros(2),
+    )
+    topology = Topology(["a", "b"], np.zeros(2, np.int32), np.ones(2, np.int32))
+    network = Network(topology, round_to_steps(source, 1.0))
+    router = Router(network)
+    router.route("a", "b", 4)
+    router.policy("b", 4, origin="a").guide("a", 4)
+    need_and_risk(router.policy("b", 4).table.bands, 0, 0.5, 4)
+    router.route("a", "b", 4)  # Now warm, which reads a tree that is read-only.
+    router.policy("b", 4).budget_for("a", 0.5)
+    router.frontier("a", "b")
+    policy_potentials(Conditions.of(network, None, costs_of(network, None)), 1, 4.0, None)
     (kernel_folder() / "complete").touch()

@@ -16,7 +16,7 @@ from pathlib import Path
 
 import pytest
 
-from surefoot_engine.warmup import cache_folder
+from surefoot_engine.kernels.cache import cache_folder
 from tests.deploy import files
 from tests.services import PATIENCE_S, descendants, eventually
 

@@ -16,7 +16,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Self
 
-from surefoot_engine.warmup import cache_folder
+from surefoot_engine.kernels.cache import cache_folder
 from surefoot_workers import keeper, ray_node
 from surefoot_workers.errors import StartError
 

@@ -11,7 +11,8 @@ from os import PathLike
 from typing import Any, Self, TypeVar
 
 from surefoot_engine import Network, load_network
-from surefoot_engine.warmup import compile_kernels, kernels_cached
+from surefoot_engine.kernels.cache import kernels_cached
+from surefoot_engine.warmup import compile_kernels
 from surefoot_workers import launcher
 from surefoot_workers.errors import StartError
 from surefoot_workers.settings import Settings

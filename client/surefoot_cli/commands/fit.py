@@ -55,7 +55,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from surefoot_engine import Schedule, fit_network, load_network
-    from surefoot_engine.stored import check_destination
+    from surefoot_engine.storage.folder import check_destination
 
     if bool(args.sets) != bool(args.time_zone):
         raise UsageError("--set and --time-zone go together")

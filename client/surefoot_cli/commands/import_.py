@@ -40,7 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from surefoot_engine import import_network
-    from surefoot_engine.stored import check_destination
+    from surefoot_engine.storage.folder import check_destination
 
     columns = dict(args.columns)
     if len(columns) < len(args.columns):

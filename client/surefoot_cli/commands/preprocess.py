@@ -18,9 +18,9 @@ from surefoot_cli.errors import CommandError, UsageError
 from surefoot_cli.server import connect
 from surefoot_cli.source import add_source, check_source, compile_if_needed, load
 from surefoot_cli.terminal import Progress, doing, format_duration, say
-from surefoot_engine.cancellation import Cancellation
 from surefoot_engine.errors import SurefootError
-from surefoot_engine.parallel import cores
+from surefoot_engine.util.cancellation import Cancellation
+from surefoot_engine.util.parallel import cores
 
 if TYPE_CHECKING:
     from surefoot_engine.potentials import Job, Preprocessor

@@ -18,8 +18,8 @@ from surefoot_cli.output import say_json
 from surefoot_cli.server import connect
 from surefoot_cli.source import add_source, check_source, load
 from surefoot_cli.terminal import doing, say
-from surefoot_engine.files import open_bytes
 from surefoot_engine.traffic import TrafficReport, apply_traffic, read_traffic, save_traffic
+from surefoot_engine.util.files import open_bytes
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from surefoot_engine import limits
-from surefoot_engine.arrays import F64, I64, frozen, offsets
 from surefoot_engine.city.plan import BLOCK_M, Kind, Plan, draw_plan
 from surefoot_engine.network.distributions import Distributions, Family
 from surefoot_engine.network.network import Network
 from surefoot_engine.network.rounding import round_to_steps
 from surefoot_engine.network.topology import Topology
+from surefoot_engine.util.arrays import F64, I64, frozen, offsets
 
 
 class _Traffic(NamedTuple):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from surefoot_engine.arrays import F64, I64, Bools
+from surefoot_engine.util.arrays import F64, I64, Bools
 
 BLOCK_M = 140.0
 RIVER_M = 260.0

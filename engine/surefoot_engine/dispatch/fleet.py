@@ -38,9 +38,9 @@ def _ranked(vehicle_id: str, chance: float, expected_s: float) -> RankedVehicle:
 
 
 def rank(planner: Planner, destination: Place, vehicles: Iterable[Vehicle]) -> Ranking:
-    setting = planner.setting
-    spot, numbers = setting.destination(destination), setting.costs.topology.node_numbers
-    longest_s = setting.clock.longest_s
+    conditions = planner.conditions
+    spot, numbers = conditions.destination(destination), conditions.costs.topology.node_numbers
+    longest_s = conditions.clock.longest_s
     sound: list[Vehicle] = []
     bad: list[RankedVehicle] = []
     for vehicle in vehicles:
@@ -48,9 +48,9 @@ def rank(planner: Planner, destination: Place, vehicles: Iterable[Vehicle]) -> R
         try:
             # A fleet is large, so the usual vehicle skips the checks that name what is wrong.
             if type(time_s) is not float or not 0 <= time_s <= longest_s:
-                setting.clock.check(time_s, "time_left_s")
+                conditions.clock.check(time_s, "time_left_s")
             if type(place) is not str or place not in numbers:
-                setting.origin(place, spot, "place")
+                conditions.origin(place, spot, "place")
             sound.append(vehicle)
         except BAD_ITEM as error:
             bad.append(
@@ -68,12 +68,12 @@ def rank(planner: Planner, destination: Place, vehicles: Iterable[Vehicle]) -> R
     order = np.lexsort((expected_s, -chances))
     ids = [sound[k].id for k in order.tolist()]
     ranked = map(_ranked, ids, chances[order].tolist(), expected_s[order].tolist())
-    return Ranking(vehicles=(*ranked, *bad), **setting.stamp)
+    return Ranking(vehicles=(*ranked, *bad), **conditions.stamp)
 
 
 def reach(planner: Planner, destination: Place, budget_s: float, probability: float) -> Reach:
-    setting, topology = planner.setting, planner.setting.costs.topology
-    lookup = planner.lookup(setting.destination(destination), budget_s, keep=True)
+    conditions, topology = planner.conditions, planner.conditions.costs.topology
+    lookup = planner.lookup(conditions.destination(destination), budget_s, keep=True)
     nodes = np.arange(topology.node_count)
     chances = lookup.vertex_chances(nodes, np.full(len(nodes), budget_s))
     nodes = nodes[chances >= probability - SLACK]
@@ -85,5 +85,5 @@ def reach(planner: Planner, destination: Place, budget_s: float, probability: fl
         nodes=tuple(map(topology.node_ids.__getitem__, nodes.tolist())),
         probabilities=tuple(chances[nodes].tolist()),
         points=tuple(points),
-        **setting.stamp,
+        **conditions.stamp,
     )

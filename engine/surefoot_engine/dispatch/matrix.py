@@ -9,7 +9,8 @@ from functools import partial
 from surefoot_engine import limits
 from surefoot_engine.dispatch.fleet import BAD_ITEM, status_of, status_of_error
 from surefoot_engine.errors import SurefootError
-from surefoot_engine.network.places import Place, Spot
+from surefoot_engine.network.places import Place
+from surefoot_engine.network.spot import Spot
 from surefoot_engine.query.lookup import Lookup
 from surefoot_engine.query.planner import Planner
 from surefoot_engine.results import Cell, Pruning, Status
@@ -31,7 +32,7 @@ class Matrix:
     def cells(self, destinations: Sequence[Place]) -> Iterator[Cell]:
         for column, destination in enumerate(destinations):
             try:
-                lookup = self._lookup(self.planner.setting.destination(destination))
+                lookup = self._lookup(self.planner.conditions.destination(destination))
             except BAD_ITEM as error:
                 yield from (self._failed(row, column, error) for row in range(len(self.origins)))
                 continue
@@ -58,11 +59,13 @@ class Matrix:
             with suppress(*BAD_ITEM):
                 times_s.append(lookup.expected_s(lookup.position(origin)))
         guess_s = 1.5 * max(filter(math.isfinite, times_s))
-        return self.planner.lookup(spot, min(guess_s, lookup.setting.clock.longest_s), keep=False)
+        return self.planner.lookup(
+            spot, min(guess_s, lookup.conditions.clock.longest_s), keep=False
+        )
 
     def _guided(self, row: int, column: int, origin: Place, lookup: Lookup) -> Cell:
-        clock, position = lookup.setting.clock, lookup.position(origin, field="origin")
-        cell = partial(Cell, row=row, column=column, **lookup.setting.stamp)
+        clock, position = lookup.conditions.clock, lookup.position(origin, field="origin")
+        cell = partial(Cell, row=row, column=column, **lookup.conditions.stamp)
         expected_s, budget_s = lookup.expected_s(position), self.budget_s
         if expected_s == math.inf:
             return cell(status=Status.UNREACHABLE, budget_s=budget_s, probability=0.0)
@@ -90,9 +93,9 @@ class Matrix:
             probability=route.probability,
             budget_s=route.budget_s,
             proven_optimal=route.proven_optimal,
-            **planner.setting.stamp,
+            **planner.conditions.stamp,
         )
 
     def _failed(self, row: int, column: int, error: SurefootError) -> Cell:
-        status, stamp = status_of_error(error), self.planner.setting.stamp
+        status, stamp = status_of_error(error), self.planner.conditions.stamp
         return Cell(row=row, column=column, status=status, error=str(error), **stamp)

@@ -8,14 +8,14 @@ from numbers import Integral
 import numpy as np
 
 from surefoot_engine import limits
-from surefoot_engine.cancellation import Cancellation
 from surefoot_engine.errors import InvalidArgumentError, NotFoundError
+from surefoot_engine.query.conditions import Conditions
 from surefoot_engine.query.costs import Costs
 from surefoot_engine.query.paths import Path, TimedPath, tidy
 from surefoot_engine.query.replies import describe
-from surefoot_engine.query.setting import Setting
 from surefoot_engine.query.workspace import borrow
 from surefoot_engine.results import Arrival, Status
+from surefoot_engine.util.cancellation import Cancellation
 
 
 def _exits(costs: Costs, vertex: int) -> list[int]:
@@ -60,13 +60,18 @@ def _check_edges(costs: Costs, edges: Sequence[int]) -> None:
 
 
 def evaluate(
-    setting: Setting,
+    conditions: Conditions,
     nodes: Sequence[str] | None,
     edges: Sequence[int] | None,
     budget_s: float | None,
     cancel: Cancellation | None,
 ) -> Arrival:
-    costs, clock, topology, start = setting.costs, setting.clock, setting.costs.topology, None
+    costs, clock, topology, start = (
+        conditions.costs,
+        conditions.clock,
+        conditions.costs.topology,
+        None,
+    )
     given, field = (edges, "edges") if nodes is None else (nodes, "nodes")
     if given is None or isinstance(given, str) or (nodes is not None and edges is not None):
         raise InvalidArgumentError("give a list of nodes or a list of edges", "nodes")
@@ -85,7 +90,7 @@ def evaluate(
             edges=path.all_edges,
             budget_s=budget_s,
             probability=None if budget_s is None else 0.0,
-            **setting.stamp,
+            **conditions.stamp,
         )
     with borrow(topology, cancel) as workspace:
         route = TimedPath(path, costs, clock, workspace)
@@ -101,6 +106,6 @@ def evaluate(
         quantiles_s=route.quantiles_s(),
         times_s=tuple(times_s[rises].round(9).tolist()),
         probabilities=tuple(chances[rises].tolist()),
-        **describe(setting, route, start),
-        **setting.stamp,
+        **describe(conditions, route, start),
+        **conditions.stamp,
     )

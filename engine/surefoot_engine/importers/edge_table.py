@@ -9,17 +9,17 @@ from pathlib import Path
 import numpy as np
 
 from surefoot_engine import limits
-from surefoot_engine.arrays import F64, U8
 from surefoot_engine.errors import DataError
 from surefoot_engine.importers.columns import NODE_COLUMNS, Columns, read_columns
 from surefoot_engine.importers.job import Job
 from surefoot_engine.importers.model import class_number
-from surefoot_engine.importers.numbering import Numbering, check_size
 from surefoot_engine.network.distributions import Distributions
 from surefoot_engine.network.network import Network
 from surefoot_engine.network.topology import Topology
 from surefoot_engine.tables import Table, read_table
 from surefoot_engine.tables.forms import COLUMNS, FORMS, find_forms, read_distributions
+from surefoot_engine.util.arrays import F64, U8
+from surefoot_engine.util.numbering import Numbering, check_size
 
 _FOR_THE_MODEL = ("free_flow_s", "length_m")
 _SOURCES = (*FORMS, *_FOR_THE_MODEL)

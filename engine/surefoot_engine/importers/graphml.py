@@ -10,17 +10,17 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from surefoot_engine.arrays import F64
 from surefoot_engine.errors import DataError
-from surefoot_engine.files import open_bytes
 from surefoot_engine.importers.job import Job
 from surefoot_engine.importers.model import class_number
-from surefoot_engine.importers.numbering import Numbering, check_size
 from surefoot_engine.importers.osm.tags import NOT_FOR_CARS, speed_limit_kph
 from surefoot_engine.importers.shapes import on_the_globe, shapes_of
 from surefoot_engine.network.network import Network
 from surefoot_engine.network.segments import distance_m
 from surefoot_engine.network.topology import Topology
+from surefoot_engine.util.arrays import F64
+from surefoot_engine.util.files import open_bytes
+from surefoot_engine.util.numbering import Numbering, check_size
 
 _NO_LINE = np.empty((0, 2))
 

@@ -9,11 +9,11 @@ from typing import TypeAlias
 
 from surefoot_engine.errors import DataError
 from surefoot_engine.importers.model import Model
-from surefoot_engine.importers.numbering import check_size
 from surefoot_engine.network.distributions import Distributions
 from surefoot_engine.network.network import Network
 from surefoot_engine.network.rounding import TooLongError, round_to_steps
 from surefoot_engine.network.topology import Topology
+from surefoot_engine.util.numbering import check_size
 
 Progress: TypeAlias = Callable[[str, int, int | None], object]
 """Is told the stage, how much of it is done, and its total if that is known."""

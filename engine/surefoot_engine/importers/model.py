@@ -10,10 +10,10 @@ from typing import Any, TypeVar
 import numpy as np
 
 from surefoot_engine import limits
-from surefoot_engine.arrays import F64, Ints, offsets
 from surefoot_engine.errors import DataError, InvalidArgumentError
-from surefoot_engine.files import open_text
 from surefoot_engine.network.distributions import Distributions, Family
+from surefoot_engine.util.arrays import F64, Ints, offsets
+from surefoot_engine.util.files import open_text
 
 _MOST_SIGNALS = 12
 

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from surefoot_engine.arrays import F64, offsets
 from surefoot_engine.network.topology import Shapes
+from surefoot_engine.util.arrays import F64, offsets
 
 
 def on_the_globe(points: F64) -> bool:

@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from surefoot_engine.files import marked_encoding, open_bytes
+from surefoot_engine.util.files import marked_encoding, open_bytes
 
 EDGE_TABLE = "edge table"
 OSM = "OpenStreetMap"

@@ -8,15 +8,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from surefoot_engine.arrays import F64, offsets
 from surefoot_engine.errors import DataError
-from surefoot_engine.files import open_text
 from surefoot_engine.importers.job import Job
-from surefoot_engine.importers.numbering import Numbering, check_size
 from surefoot_engine.importers.shapes import on_the_globe, shapes_of
 from surefoot_engine.network.distributions import Distributions, Family
 from surefoot_engine.network.network import Network
 from surefoot_engine.network.topology import Topology
+from surefoot_engine.util.arrays import F64, offsets
+from surefoot_engine.util.files import open_text
+from surefoot_engine.util.numbering import Numbering, check_size
 
 _BETWEEN = re.compile(r"[\s,\[\]]*")
 

@@ -8,15 +8,15 @@ from pathlib import Path
 
 import numpy as np
 
-from surefoot_engine.arrays import F64
 from surefoot_engine.errors import DataError
-from surefoot_engine.files import open_text
 from surefoot_engine.importers.job import Job
-from surefoot_engine.importers.numbering import Numbering, check_size
 from surefoot_engine.network.network import Network
 from surefoot_engine.network.topology import Topology
 from surefoot_engine.tables import Table
 from surefoot_engine.tables.table import quote
+from surefoot_engine.util.arrays import F64
+from surefoot_engine.util.files import open_text
+from surefoot_engine.util.numbering import Numbering, check_size
 
 _LINK = ("init_node", "term_node", "capacity", "length", "free_flow_time", "b", "power")
 

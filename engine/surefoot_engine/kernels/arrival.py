@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from surefoot_engine.arrays import F32, F64, I32, U8
-from surefoot_engine.kernels.compiler import brief, inlined, kernel
+from surefoot_engine.kernels.compiler import gil_kernel, inlined, kernel
 from surefoot_engine.kernels.convolution import convolve
 from surefoot_engine.kernels.fourier import Fourier
 from surefoot_engine.kernels.lanes import BLOCK, filled, store
 from surefoot_engine.kernels.scalars import double, signed
 from surefoot_engine.network.travel_times import Taps
+from surefoot_engine.util.arrays import F32, F64, I32, U8
 
 TOO_SMALL = -1
 _LEAST_EARLY, _LEAST_LATE = 1e-15, 1e-11
@@ -90,13 +90,13 @@ def _on_time(cdf: F64, lo: int, factors: F64, weights: F64, budget: float) -> fl
     return chance
 
 
-@brief
+@gil_kernel
 def on_time(cdf: F64, lo: int, factors: F64, weights: F64, budget: float) -> float:
     """Σ w_k P(sum ≤ budget / f_k), with the budget in steps."""
     return _on_time(cdf, lo, factors, weights, budget)
 
 
-@brief
+@gil_kernel
 def quantiles(cdf: F64, lo: int, factors: F64, weights: F64, levels: F64, out: F64) -> None:
     """The least whole budget that reaches each level, or NaN. The factors must rise."""
     for k in range(len(levels)):

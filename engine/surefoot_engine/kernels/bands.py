@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 from numba.cpython.unsafe.numbers import leading_zeros, trailing_zeros
 
-from surefoot_engine.arrays import F32, I32, I64
 from surefoot_engine.kernels.compiler import inlined
 from surefoot_engine.kernels.lanes import LANES, LINE, lanes_below, prefetch
 from surefoot_engine.kernels.scalars import single, unsigned
+from surefoot_engine.util.arrays import F32, I32, I64
 
 SURE = single(1e-8)
 """Lateness up to this is cut to 0."""

@@ -11,7 +11,7 @@ import numba
 from numba.core import config
 from numba.core.caching import UserProvidedCacheLocator
 
-from surefoot_engine.warmup import kernel_folder
+from surefoot_engine.kernels.cache import kernel_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -46,7 +46,7 @@ def kernel(function: Function) -> Function:
     return _cached(function, nogil=True)
 
 
-def brief(function: Function) -> Function:
+def gil_kernel(function: Function) -> Function:
     """A kernel that keeps the GIL: among threads, getting it back takes longer than the call."""
     return _cached(function, nogil=False)
 

@@ -7,7 +7,6 @@ start of the band.
 
 import math
 
-from surefoot_engine.arrays import F32, F64, I32
 from surefoot_engine.kernels.compiler import inlined, routine
 from surefoot_engine.kernels.fourier import (
     FILTER,
@@ -19,6 +18,7 @@ from surefoot_engine.kernels.fourier import (
 )
 from surefoot_engine.kernels.lanes import BLOCK, LANES, add_four, add_one, add_two, filled, store
 from surefoot_engine.kernels.scalars import double, unsigned
+from surefoot_engine.util.arrays import F32, F64, I32
 
 FFT_COST = 27.0
 """A transform of size N takes as long as FFT_COST * N log2 N direct multiply-adds, as measured."""

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from surefoot_engine.arrays import F64, I32, U16
-from surefoot_engine.kernels.compiler import brief, kernel, routine
+from surefoot_engine.kernels.compiler import gil_kernel, kernel, routine
 from surefoot_engine.kernels.heap import Heap
 from surefoot_engine.kernels.scalars import unsigned
 from surefoot_engine.kernels.shortest import NEVER, Ahead, Arcs, Seeds, Tree, grow
 from surefoot_engine.network.travel_times import Taps
+from surefoot_engine.util.arrays import F64, I32, U16
 
 
 class Side(NamedTuple):
@@ -66,7 +66,7 @@ def chernoff_lengths(taps: Taps, mean_s: F64, theta: float, decay: F64, lengths:
     return least if least < np.inf else 0.0
 
 
-@brief
+@gil_kernel
 def chernoff_limit(budgets: I32, weights: F64, theta: float, chance: float) -> float:
     """The greatest length W with Σ w_k min(1, exp(θ(T_k - W))) ≥ `chance`. Budgets must fall."""
     certain = 0.0

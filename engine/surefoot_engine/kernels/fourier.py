@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from surefoot_engine.arrays import F64
 from surefoot_engine.kernels.compiler import inlined, routine
 from surefoot_engine.kernels.scalars import boolean, signed
+from surefoot_engine.util.arrays import F64
 
 NOISE = 1e-14
 """What an FFT of probabilities gives below this is rounding, and is taken as 0."""

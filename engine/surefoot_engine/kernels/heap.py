@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from surefoot_engine.arrays import F64, I32
 from surefoot_engine.kernels.compiler import inlined
 from surefoot_engine.kernels.scalars import signed, unsigned
+from surefoot_engine.util.arrays import F64, I32
 
 
 class Heap(NamedTuple):

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from surefoot_engine.arrays import F32, F64, I32, I64
 from surefoot_engine.kernels.arrival import Buffers
 from surefoot_engine.kernels.bands import HOPELESS, SURE, clearly_below, first_below, first_under
 from surefoot_engine.kernels.compiler import inlined, reduction, routine
 from surefoot_engine.kernels.convolution import convolve
 from surefoot_engine.kernels.lanes import BLOCK, filled, store
 from surefoot_engine.kernels.scalars import signed, single, unsigned
+from surefoot_engine.util.arrays import F32, F64, I32, I64
 
 NONE = -1
 SAME_MEAN_S = 1e-7

@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from surefoot_engine.arrays import F32, F64, I32, I64, U8, U16
 from surefoot_engine.kernels.arrival import FUZZ
 from surefoot_engine.kernels.bands import Bands, fetch_band
-from surefoot_engine.kernels.compiler import brief, inlined, kernel
+from surefoot_engine.kernels.compiler import gil_kernel, inlined, kernel
 from surefoot_engine.kernels.scalars import single, unsigned
 from surefoot_engine.network.travel_times import Taps
+from surefoot_engine.util.arrays import F32, F64, I32, I64, U8, U16
 
 _ONE = float(1 << 24)
 
@@ -81,7 +81,7 @@ def lateness(packed: Packed, vertex: int, t: int) -> float:
     return (_root(packed, packed.at[vertex] + t - packed.lo[vertex]) / _ONE) ** 2
 
 
-@brief
+@gil_kernel
 def risk_after(packed: Packed, vertex: int, taps: Taps, row: int, budget: int) -> float:
     """The lateness of driving one row of `taps` to `vertex`, and from there by the policy."""
     total = risk = 0.0
@@ -91,7 +91,7 @@ def risk_after(packed: Packed, vertex: int, taps: Taps, row: int, budget: int) -
     return risk / total
 
 
-@brief
+@gil_kernel
 def risks_at(packed: Packed, vertices: I64, steps: I32, weights: F64, risks: F64) -> None:
     """The lateness of each vertex, which has `steps[n, k]` left with chance `weights[k]`."""
     for n in range(len(vertices)):
@@ -100,7 +100,7 @@ def risks_at(packed: Packed, vertices: I64, steps: I32, weights: F64, risks: F64
             risks[n] += weights[k] * lateness(packed, vertices[n], steps[n, k])
 
 
-@brief
+@gil_kernel
 def least_budget(
     packed: Packed, vertex: int, factors: F64, weights: F64, wanted: float, end: int
 ) -> int:
@@ -114,7 +114,7 @@ def least_budget(
     return start
 
 
-@brief
+@gil_kernel
 def need_and_risk(packed: Packed, vertex: int, level: float, t: int) -> tuple[int, float]:
     """The least time left at which the lateness is at most `level`, and the lateness at `t`."""
     need = packed.lo[vertex] + 0

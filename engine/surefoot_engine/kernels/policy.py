@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from surefoot_engine.arrays import F32, F64, I32, I64, U8, U16
 from surefoot_engine.kernels.arrival import Buffers
 from surefoot_engine.kernels.bands import (
     HOPELESS,
@@ -21,13 +20,14 @@ from surefoot_engine.kernels.bands import (
     first_below,
     first_under,
 )
-from surefoot_engine.kernels.compiler import brief, inlined, kernel
+from surefoot_engine.kernels.compiler import gil_kernel, inlined, kernel
 from surefoot_engine.kernels.convolution import convolve, copy, stage
 from surefoot_engine.kernels.heap import Heap, drop_least, push
 from surefoot_engine.kernels.lanes import BLOCK, LINE, prefetch
 from surefoot_engine.kernels.scalars import signed, unsigned
 from surefoot_engine.kernels.shortest import NEVER, Arcs
 from surefoot_engine.network.travel_times import Taps
+from surefoot_engine.util.arrays import F32, F64, I32, I64, U8, U16
 
 DONE, FULL, STOPPED = 0, 1, 2
 QUEUED, USED, SEEDED = range(3)
@@ -154,7 +154,7 @@ def _fetch_ahead(arcs: Arcs, taps: Taps, bands: Bands, j: int) -> None:
             prefetch(taps.mass, tap)
 
 
-@brief
+@gil_kernel
 def begin(solver: Solver, vertices: I32, horizon: int) -> None:
     for v in vertices:
         solver.bands.lo[v] = solver.bands.hi[v] = horizon + 1

@@ -8,9 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from surefoot_engine.arrays import F64, I32, U8
 from surefoot_engine.kernels.arrival import Buffers
-from surefoot_engine.kernels.compiler import brief, inlined, kernel, routine
+from surefoot_engine.kernels.compiler import gil_kernel, inlined, kernel, routine
 from surefoot_engine.kernels.convolution import stage
 from surefoot_engine.kernels.heap import Heap, drop_least, push
 from surefoot_engine.kernels.labels import (
@@ -32,6 +31,7 @@ from surefoot_engine.kernels.packed import Packed, risk_after, unpack
 from surefoot_engine.kernels.policy import DONE, FULL, STOPPED, Ends, Metric
 from surefoot_engine.kernels.scalars import signed
 from surefoot_engine.kernels.shortest import NEVER, Arcs
+from surefoot_engine.util.arrays import F64, I32, U8
 
 TOLERANCE = 1e-6
 """A route is proven optimal when none can beat it by more than this."""
@@ -224,7 +224,7 @@ def search(
     return DONE
 
 
-@brief
+@gil_kernel
 def finish(labels: Labels, heap: Heap, best: Best, least_risk: F64) -> bool:
     """Clears the vertices, and sets `least_risk` to what the labels still queued might reach.
 
@@ -247,7 +247,7 @@ def finish(labels: Labels, heap: Heap, best: Best, least_risk: F64) -> bool:
     return unsettled
 
 
-@brief
+@gil_kernel
 def unwind(labels: Labels, index: int, edges: I32) -> int:
     """Writes a whole route backwards: its target, its edges, its source. Returns the count."""
     count = 0

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from surefoot_engine.arrays import F64, I32, I64, U16
-from surefoot_engine.kernels.compiler import brief, kernel
+from surefoot_engine.kernels.compiler import gil_kernel, kernel
 from surefoot_engine.kernels.heap import Heap, drop_least, push
 from surefoot_engine.kernels.scalars import unsigned
+from surefoot_engine.util.arrays import F64, I32, I64, U16
 
 NEVER = 0xFFFF
 """In an `opens` array, which gives the least budget at which each edge is used: a pruned edge."""
@@ -108,7 +108,7 @@ def grow(
     return radius
 
 
-@brief
+@gil_kernel
 def nearest(distance: F64, goals: Seeds) -> int:
     """The goal with the shortest path to it, or -1."""
     best, least = -1, np.inf
@@ -118,7 +118,7 @@ def nearest(distance: F64, goals: Seeds) -> int:
     return best
 
 
-@brief
+@gil_kernel
 def follow(via: I32, edge_head: I32, vertex: int, edges: I32) -> tuple[int, int]:
     """Writes the edges from `vertex` down a backward tree. Returns their count, and the seed."""
     count = 0

@@ -7,12 +7,12 @@ just before its first output is needed. So T steps cost O(T log² T) an edge.
 
 from typing import NamedTuple
 
-from surefoot_engine.arrays import F32, F64, I32, I64, U8
 from surefoot_engine.kernels.bands import HOPELESS, SURE, Bands, first_under
 from surefoot_engine.kernels.compiler import inlined, kernel, routine
 from surefoot_engine.kernels.fourier import FILTER, SIGNAL, filter_signal, transform_filter
 from surefoot_engine.kernels.scalars import signed, unsigned
 from surefoot_engine.network.travel_times import Taps
+from surefoot_engine.util.arrays import F32, F64, I32, I64, U8
 
 HEAD = 64
 _SETTLED = 1e-13

@@ -8,11 +8,11 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy.sparse import csgraph, csr_array
 
-from surefoot_engine.arrays import Bools, Ints, offsets
 from surefoot_engine.network.graph import Graph
 from surefoot_engine.network.segments import kept_with
 from surefoot_engine.network.topology import Topology
 from surefoot_engine.network.travel_times import TravelTimes
+from surefoot_engine.util.arrays import Bools, Ints, offsets
 
 
 class Connectivity:

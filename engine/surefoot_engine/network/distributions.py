@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from surefoot_engine.arrays import F64, I64, U8, Bools, Ints, offsets, take_rows
+from surefoot_engine.util.arrays import F64, I64, U8, Bools, Ints, offsets, take_rows
 
 
 class Family(IntEnum):

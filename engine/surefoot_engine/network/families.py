@@ -6,8 +6,8 @@ Importing this module imports scipy, which tables of samples and histograms can 
 import numpy as np
 from scipy import special
 
-from surefoot_engine.arrays import F64, I64
 from surefoot_engine.network.distributions import Family
+from surefoot_engine.util.arrays import F64, I64
 
 TAIL = 1e-7
 """The mass beyond each end of a distribution's range."""

@@ -5,9 +5,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from surefoot_engine.arrays import F64, Ints, take_rows
 from surefoot_engine.network.segments import Segments, segments_of
 from surefoot_engine.network.topology import Topology
+from surefoot_engine.util.arrays import F64, Ints, take_rows
 
 Line: TypeAlias = tuple[tuple[float, float], ...]
 """Points as (lat, lon)."""

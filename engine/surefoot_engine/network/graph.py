@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from surefoot_engine.arrays import I32, Ints, frozen, offsets
+from surefoot_engine.util.arrays import I32, Ints, frozen, offsets
 
 
 class Graph(NamedTuple):

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from surefoot_engine.arrays import F64, I64
 from surefoot_engine.network.distributions import Distributions
+from surefoot_engine.util.arrays import F64, I64
 
 
 def _no_ints() -> I64:

@@ -1,14 +1,14 @@
 """From a place that a user names to a spot on the network."""
 
 import re
-from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
 from surefoot_engine.errors import InvalidArgumentError
 from surefoot_engine.network.segments import segments_of
+from surefoot_engine.network.spot import Point, Spot
 from surefoot_engine.network.topology import Topology
 from surefoot_engine.network.travel_times import TravelTimes
 
@@ -17,24 +17,6 @@ if TYPE_CHECKING:
 
 Place: TypeAlias = str | tuple[float, float]
 """A node id, or a point as "lat,lon" or (lat, lon)."""
-
-
-@dataclass(frozen=True)
-class Spot:
-    """A node, or a point part of the way along a road."""
-
-    node: int | None = None
-    roads: tuple[tuple[int, float], ...] = ()
-    """If it is no node: each edge through the point, and the share of it that lies before it."""
-    snap_m: float | None = None
-    """How far the user's point is from here. None if the user gave an id."""
-
-
-class Point(NamedTuple):
-    lat: float
-    lon: float
-    field: str
-    """The argument that gave it, for errors."""
 
 
 def locate_destination(

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from surefoot_engine.arrays import F64, I64, offsets
 from surefoot_engine.network.segments import EARTH_RADIUS_M, Segments, kept_with, segments_of
 from surefoot_engine.network.topology import Topology
+from surefoot_engine.util.arrays import F64, I64, offsets
 
 _DEGREE_M = math.radians(EARTH_RADIUS_M)
 _ROW = 1 << 32

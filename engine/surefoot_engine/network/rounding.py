@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from surefoot_engine import limits
-from surefoot_engine.arrays import F32, F64, I32, I64, U8, offsets
 from surefoot_engine.errors import InvalidArgumentError
 from surefoot_engine.network.distributions import Distributions, Family
 from surefoot_engine.network.travel_times import Taps, TravelTimes
+from surefoot_engine.util.arrays import F32, F64, I32, I64, U8, offsets
 
 _CHUNK_TAPS = 1 << 16
 _LEAST_MASS = 1e-12

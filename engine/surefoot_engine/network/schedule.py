@@ -10,8 +10,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from surefoot_engine import limits
-from surefoot_engine.arrays import I32, frozen
 from surefoot_engine.errors import InvalidArgumentError
+from surefoot_engine.util.arrays import I32, frozen
 
 DAY_MIN = 24 * 60
 WEEK_MIN = 7 * DAY_MIN

@@ -7,8 +7,8 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from surefoot_engine.arrays import F64, I32, I64
 from surefoot_engine.network.topology import Topology
+from surefoot_engine.util.arrays import F64, I32, I64
 
 EARTH_RADIUS_M = 6_371_008.8
 

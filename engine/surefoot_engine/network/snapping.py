@@ -10,9 +10,9 @@ import numpy as np
 from surefoot_engine import limits
 from surefoot_engine.errors import NotFoundError
 from surefoot_engine.network.connectivity import connectivity
-from surefoot_engine.network.places import Point, Spot
 from surefoot_engine.network.road_index import Nearby, road_index
 from surefoot_engine.network.segments import segments_of
+from surefoot_engine.network.spot import Point, Spot
 from surefoot_engine.network.topology import Topology
 from surefoot_engine.network.travel_times import TravelTimes
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from surefoot_engine.arrays import F64, I32, I64, frozen
 from surefoot_engine.errors import NotFoundError
 from surefoot_engine.network.graph import Graph, build_graph
+from surefoot_engine.util.arrays import F64, I32, I64, frozen
 
 
 class Shapes(NamedTuple):

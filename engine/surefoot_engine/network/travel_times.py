@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from surefoot_engine import limits
-from surefoot_engine.arrays import F32, F64, I32, I64, frozen
 from surefoot_engine.errors import InvalidArgumentError
 from surefoot_engine.network.distributions import Distributions
+from surefoot_engine.util.arrays import F32, F64, I32, I64, frozen
 
 
 class Taps(NamedTuple):

@@ -3,26 +3,26 @@
 import numpy as np
 
 from surefoot_engine import limits
-from surefoot_engine.arrays import U16, Ints
-from surefoot_engine.cancellation import Cancellation
 from surefoot_engine.kernels.policy import lower_potentials
 from surefoot_engine.kernels.search import TOLERANCE
 from surefoot_engine.kernels.shortest import NEVER
-from surefoot_engine.network.places import Spot
+from surefoot_engine.network.spot import Spot
+from surefoot_engine.query.conditions import Conditions
 from surefoot_engine.query.ends import arriving
 from surefoot_engine.query.frontier import sweep
-from surefoot_engine.query.journey import Journey, grow_expected
 from surefoot_engine.query.lookup import Lookup
-from surefoot_engine.query.setting import Setting
 from surefoot_engine.query.solving import solve
+from surefoot_engine.query.trip import TripQuery, grow_expected
 from surefoot_engine.query.workspace import borrow
+from surefoot_engine.util.arrays import U16, Ints
+from surefoot_engine.util.cancellation import Cancellation
 
 
 def policy_potentials(
-    setting: Setting, node: int, horizon_s: float, cancel: Cancellation | None
+    conditions: Conditions, node: int, horizon_s: float, cancel: Cancellation | None
 ) -> U16:
     """The least time left at which each edge sets a value of the policy for `node`."""
-    costs, steps = setting.costs, setting.clock.top(horizon_s)
+    costs, steps = conditions.costs, conditions.clock.top(horizon_s)
     potentials = np.full(costs.topology.edge_count, NEVER, np.uint16)
     with borrow(costs.topology, cancel) as workspace:
         target = arriving(costs, Spot(node))
@@ -37,7 +37,7 @@ def path_potentials(
     lookup: Lookup, origins: Ints, horizon_s: float, cancel: Cancellation | None
 ) -> U16:
     """The least budget at which each edge is on a best route from one of `origins`."""
-    costs, clock, table = lookup.setting.costs, lookup.setting.clock, lookup.table
+    costs, clock, table = lookup.conditions.costs, lookup.conditions.clock, lookup.table
     potentials = np.full(costs.topology.edge_count, NEVER, np.uint16)
 
     def lower(edges: Ints | slice, budget: int) -> None:
@@ -45,14 +45,14 @@ def path_potentials(
 
     for origin in origins.tolist():
         with borrow(costs.topology, cancel) as workspace:
-            journey = Journey(costs, clock, workspace, Spot(origin), table.destination)
-            journey.learn_shortest(table.expected_s, table.via, journey.source.by_mean)
-            if not journey.known:
+            trip = TripQuery(costs, clock, workspace, Spot(origin), table.destination)
+            trip.learn_shortest(table.expected_s, table.via, trip.source.by_mean)
+            if not trip.known:
                 continue
             # Every reply names the least-expected-time route, whatever the budget.
-            lower(journey.least_expected.path.edges, 0)
-            found = sweep(journey, lookup, horizon_s, limits.DEFAULT_MAX_LABELS)
-            for first, _, path in found.ranges(journey):
+            lower(trip.least_expected.path.edges, 0)
+            found = sweep(trip, lookup, horizon_s, limits.DEFAULT_MAX_LABELS)
+            for first, _, path in found.ranges(trip):
                 lower(path.edges, found.first + first)
             if found.outcome.least_risk is not None:
                 # From the first budget that the search could not settle, nothing is pruned.

@@ -38,7 +38,7 @@ def job_named(file_name: str) -> Job | None:
     return Job(int(found[2]), int(found[1]) if found[1] else None) if found else None
 
 
-class Edition(NamedTuple):
+class PotentialSet(NamedTuple):
     """One folder of potentials: those for one set of travel times, grid and horizon."""
 
     fingerprint: str
@@ -55,9 +55,9 @@ class Edition(NamedTuple):
         return about | self._asdict()
 
 
-def edition_named(folder_name: str) -> Edition | None:
+def set_named(folder_name: str) -> PotentialSet | None:
     found = re.fullmatch(r"([0-9a-f]+)-grid(\d+)-horizon(\d+)", folder_name)
-    return Edition(found[1], int(found[2]), int(found[3])) if found else None
+    return PotentialSet(found[1], int(found[2]), int(found[3])) if found else None
 
 
 def encode(stamp: dict[str, Any], payload: bytes) -> bytes:

@@ -11,24 +11,32 @@ from pathlib import Path
 import numpy as np
 
 from surefoot_engine import limits
-from surefoot_engine.arrays import I32, I64, U16
-from surefoot_engine.cancellation import Cancellation
-from surefoot_engine.durable import locked, remove_drafts, replacing, writing
 from surefoot_engine.errors import DataError, InvalidArgumentError, NotFoundError
 from surefoot_engine.kernels.arrival import FUZZ
 from surefoot_engine.kernels.shortest import NEVER
 from surefoot_engine.network.network import Network
-from surefoot_engine.network.places import Place, Spot
-from surefoot_engine.parallel import in_order
+from surefoot_engine.network.places import Place
+from surefoot_engine.network.spot import Spot
 from surefoot_engine.potentials.building import path_potentials, policy_potentials
-from surefoot_engine.potentials.files import REGIONS_FILE, Edition, Job, decode, encode, job_named
+from surefoot_engine.potentials.files import (
+    REGIONS_FILE,
+    Job,
+    PotentialSet,
+    decode,
+    encode,
+    job_named,
+)
 from surefoot_engine.potentials.regions import partition
-from surefoot_engine.potentials.shelf import Shelf
+from surefoot_engine.potentials.store import PotentialStore
+from surefoot_engine.query.conditions import Conditions, costs_of
 from surefoot_engine.query.ends import arriving
 from surefoot_engine.query.lookup import Lookup
-from surefoot_engine.query.setting import Setting, costs_of
 from surefoot_engine.query.solving import solve_table
 from surefoot_engine.query.workspace import borrow
+from surefoot_engine.util.arrays import I32, I64, U16
+from surefoot_engine.util.cancellation import Cancellation
+from surefoot_engine.util.durable import locked, remove_drafts, replacing, writing
+from surefoot_engine.util.parallel import in_order
 
 _TRAFFIC_FILE = "network-version"
 _VERSIONS_KEPT = 3
@@ -51,10 +59,10 @@ class Preprocessor:
         if network.home is None:
             raise InvalidArgumentError("it has no folder to keep potentials in", "network")
         time_set = network.choose_time_set(time_set, None)
-        self._setting = Setting.of(network, time_set, costs_of(network, time_set))
-        self._shelf, self._root = Shelf(network.home), network.home / "potentials"
-        clock, fingerprint = self._setting.clock, self._setting.costs.fingerprint
-        latest = max(self._shelf.editions(), key=self._recency, default=None)
+        self._conditions = Conditions.of(network, time_set, costs_of(network, time_set))
+        self._potentials, self._root = PotentialStore(network.home), network.home / "potentials"
+        clock, fingerprint = self._conditions.clock, self._conditions.costs.fingerprint
+        latest = max(self._potentials.sets(), key=self._recency, default=None)
         if grid is None:
             grid = latest.grid if latest else limits.DEFAULT_GRID
         if horizon_s is None:
@@ -63,8 +71,8 @@ class Preprocessor:
         self.grid = limits.check_count(grid, 1, limits.MAX_GRID, "grid")
         steps = int(clock.check(horizon_s, "horizon_s") / clock.step_s + FUZZ)
         self.horizon_s = clock.seconds(steps)
-        self._edition = Edition(fingerprint, self.grid, steps)
-        self._folder = self._root / self._edition.folder_name
+        self._set = PotentialSet(fingerprint, self.grid, steps)
+        self._folder = self._root / self._set.folder_name
 
     @property
     def regions(self) -> list[int]:
@@ -72,7 +80,10 @@ class Preprocessor:
         return list(np.unique(self._region).tolist())
 
     def region_of(self, place: Place) -> int:
-        spot, topology = self._setting.destination(place, "place"), self._setting.costs.topology
+        spot, topology = (
+            self._conditions.destination(place, "place"),
+            self._conditions.costs.topology,
+        )
         return int(
             self._region[topology.head[spot.roads[0][0]] if spot.node is None else spot.node]
         )
@@ -97,17 +108,17 @@ class Preprocessor:
         cancel: Cancellation | None = None,
     ) -> bytes:
         """Computes and stores them, and returns the file. `progress` counts destinations."""
-        setting, horizon_s, nodes = self._setting, self.horizon_s, self._nodes(job.region)
-        costs = setting.costs
+        conditions, horizon_s, nodes = self._conditions, self.horizon_s, self._nodes(job.region)
+        costs = conditions.costs
         origins = None if job.origin_region is None else self._nodes(job.origin_region)
 
         def for_destination(node: int) -> U16:
             if origins is None:
-                return policy_potentials(setting, node, horizon_s, cancel)
+                return policy_potentials(conditions, node, horizon_s, cancel)
             with borrow(costs.topology, cancel) as workspace:
-                target, steps = arriving(costs, Spot(node)), setting.clock.top(horizon_s)
+                target, steps = arriving(costs, Spot(node)), conditions.clock.top(horizon_s)
                 table = solve_table(costs, workspace, target, steps)
-            return path_potentials(Lookup(setting, table), origins, horizon_s, cancel)
+            return path_potentials(Lookup(conditions, table), origins, horizon_s, cancel)
 
         self._prepare()  # A folder that cannot be written is better found before the work.
         least = np.full(costs.topology.edge_count, NEVER, "<u2")
@@ -117,17 +128,17 @@ class Preprocessor:
                 progress(done, len(nodes))
         edges = np.flatnonzero(least != NEVER).astype("<i4")
         payload = least.tobytes() if origins is None else edges.tobytes() + least[edges].tobytes()
-        content = encode(self._edition.stamp(job.file_name, self._partition), payload)
+        content = encode(self._set.stamp(job.file_name, self._partition), payload)
         self.install(job, content)
         return content
 
     def read(self, job: Job) -> bytes | None:
         """The file, for `install` on a machine with another disk."""
-        payload, stamp = self._stored(job), self._edition.stamp(job.file_name, self._partition)
+        payload, stamp = self._stored(job), self._set.stamp(job.file_name, self._partition)
         return None if payload is None else encode(stamp, bytes(payload))
 
     def install(self, job: Job, content: bytes) -> None:
-        if decode(content, self._edition.stamp(job.file_name, self._partition)) is None:
+        if decode(content, self._set.stamp(job.file_name, self._partition)) is None:
             raise DataError(f"{job.file_name} is damaged, or was built for something else")
         self._prepare()
         self._write(job.file_name, content)
@@ -135,10 +146,10 @@ class Preprocessor:
     @cached_property
     def _region(self) -> I32:
         """A graph partition takes a while, so a stored one for the same roads is used again."""
-        topology = self._setting.costs.topology
-        for edition in self._shelf.editions() if topology.coordinates is None else ():
-            if edition.grid == self.grid and self._same_roads(edition):
-                payload, _ = self._shelf.open(edition, REGIONS_FILE)
+        topology = self._conditions.costs.topology
+        for stored in self._potentials.sets() if topology.coordinates is None else ():
+            if stored.grid == self.grid and self._same_roads(stored):
+                payload, _ = self._potentials.open(stored, REGIONS_FILE)
                 if payload is not None:
                     return np.frombuffer(payload, "<i4").copy()
         return partition(topology, self.grid).astype("<i4")
@@ -147,14 +158,14 @@ class Preprocessor:
     def _partition(self) -> int:
         return zlib.crc32(self._region.data)
 
-    def _same_roads(self, edition: Edition) -> bool:
-        return edition.fingerprint[:16] == self._edition.fingerprint[:16]
+    def _same_roads(self, stored: PotentialSet) -> bool:
+        return stored.fingerprint[:16] == self._set.fingerprint[:16]
 
-    def _recency(self, edition: Edition) -> tuple[bool, int]:
+    def _recency(self, stored: PotentialSet) -> tuple[bool, int]:
         changed = 0
         with suppress(OSError):
-            changed = (self._root / edition.folder_name).stat().st_mtime_ns
-        return edition.fingerprint == self._setting.costs.fingerprint, changed
+            changed = (self._root / stored.folder_name).stat().st_mtime_ns
+        return stored.fingerprint == self._conditions.costs.fingerprint, changed
 
     def _nodes(self, region: int) -> I64:
         nodes = np.flatnonzero(self._region == region if isinstance(region, Integral) else [])
@@ -163,9 +174,9 @@ class Preprocessor:
         return nodes
 
     def _stored(self, job: Job) -> memoryview | None:
-        if self._shelf.open(self._edition, REGIONS_FILE)[1] != self._partition:
+        if self._potentials.open(self._set, REGIONS_FILE)[1] != self._partition:
             return None
-        return self._shelf.open(self._edition, job.file_name, self._partition)[0]
+        return self._potentials.open(self._set, job.file_name, self._partition)[0]
 
     def _write(self, name: str, content: bytes) -> None:
         path = self._folder / name
@@ -176,23 +187,23 @@ class Preprocessor:
 
     def _prepare(self) -> None:
         """Makes the folder, with its regions."""
-        if self._shelf.open(self._edition, REGIONS_FILE)[1] == self._partition:
+        if self._potentials.open(self._set, REGIONS_FILE)[1] == self._partition:
             return
-        network, is_new = self._setting.network, not self._folder.exists()
-        self._write(REGIONS_FILE, encode(self._edition.stamp(REGIONS_FILE), self._region.tobytes()))
+        network, is_new = self._conditions.network, not self._folder.exists()
+        self._write(REGIONS_FILE, encode(self._set.stamp(REGIONS_FILE), self._region.tobytes()))
         if is_new and network.traffic is not None:
             self._write(_TRAFFIC_FILE, str(network.version).encode())
             self._discard_old_traffic()
 
     def _discard_old_traffic(self) -> None:
         """Live traffic would fill the disk. What was built for a network's own times is kept."""
-        network = self._setting.network
-        for edition in self._shelf.editions():
-            folder: Path = self._root / edition.folder_name
+        network = self._conditions.network
+        for stored in self._potentials.sets():
+            folder: Path = self._root / stored.folder_name
             with suppress(OSError, ValueError):
                 old = int((folder / _TRAFFIC_FILE).read_text()) <= network.version - _VERSIONS_KEPT
                 names = (None, *network.time_sets)
                 if old and all(
-                    costs_of(network, n).fingerprint != edition.fingerprint for n in names
+                    costs_of(network, n).fingerprint != stored.fingerprint for n in names
                 ):
                     shutil.rmtree(folder)

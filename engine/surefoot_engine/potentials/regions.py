@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from surefoot_engine.arrays import F64, I32, I64
 from surefoot_engine.network.topology import Topology
+from surefoot_engine.util.arrays import F64, I32, I64
 
 
 def partition(topology: Topology, grid: int) -> I32:

@@ -4,10 +4,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from surefoot_engine import limits
-from surefoot_engine.arrays import I32, frozen
 from surefoot_engine.errors import InvalidArgumentError
 from surefoot_engine.kernels.arrival import FUZZ
 from surefoot_engine.network.travel_times import Congestion
+from surefoot_engine.util.arrays import I32, frozen
 
 
 class Clock:

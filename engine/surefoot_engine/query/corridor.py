@@ -6,13 +6,13 @@ most exp(θ(T - W)). That holds for every θ > 0, so each cut is exact and sever
 
 import math
 
-from surefoot_engine.arrays import U16
 from surefoot_engine.kernels.corridor import Side, chernoff_limit, cut
 from surefoot_engine.kernels.search import TOLERANCE
 from surefoot_engine.kernels.shortest import Ahead
 from surefoot_engine.query.costs import RUNGS, rung_near
-from surefoot_engine.query.journey import Journey
+from surefoot_engine.query.trip import TripQuery
 from surefoot_engine.query.workspace import Mask
+from surefoot_engine.util.arrays import U16
 
 _SLIM = 0.1
 """Below this chance, it pays to look for a better first route."""
@@ -22,13 +22,13 @@ SMALL_ENOUGH = 1000
 """With no more edges, a further cut was measured to cost more than it saves."""
 
 
-def cut_corridor(journey: Journey, opens: U16, budget_s: float, least_chance: float = 0.0) -> Mask:
+def cut_corridor(trip: TripQuery, opens: U16, budget_s: float, least_chance: float = 0.0) -> Mask:
     """The open edges of all routes that reach `least_chance`, or else match the best known."""
-    costs, workspace, clock = journey.costs, journey.workspace, journey.clock
+    costs, workspace, clock = trip.costs, trip.workspace, trip.clock
     budgets, mask = clock.steps_of(budget_s)[0], workspace.mask
 
     def to_beat() -> tuple[float, int]:
-        chance, sd_steps = max((r.chance(budget_s), r.sd_steps) for r in journey.known)
+        chance, sd_steps = max((r.chance(budget_s), r.sd_steps) for r in trip.known)
         chance = max((least_chance or chance) - 2 * TOLERANCE, TOLERANCE / 2)
         # With several factors, the chance that matters is that under the one on the margin.
         typical = chance if len(budgets) == 1 else min(chance, 0.6)
@@ -43,14 +43,14 @@ def cut_corridor(journey: Journey, opens: U16, budget_s: float, least_chance: fl
         done.add(at)
         lengths, ratio = costs.rung(at)
         limit = chernoff_limit(budgets, clock.weights, 2.0**at, chance) + 1e-6
-        before = Side(costs.outgoing, journey.source.by_rung(at), workspace.before)
-        after = Side(costs.incoming, journey.target.by_rung(at), workspace.after)
+        before = Side(costs.outgoing, trip.source.by_rung(at), workspace.before)
+        after = Side(costs.incoming, trip.target.by_rung(at), workspace.after)
         # No length is less than `ratio` times its mean, which directs the first search at the goal.
-        ahead, found = Ahead(workspace.expected.distance, journey.radius_s, ratio), workspace.edges
+        ahead, found = Ahead(workspace.expected.distance, trip.radius_s, ratio), workspace.edges
         count = cut(before, after, lengths, opens, ahead, limit, workspace.heap, found)
         opens = mask.open_only(found[:count].copy()).opens
         if chance < _SLIM:
-            journey.learn_shortest(after.tree.distance, after.tree.via, before.seeds)
+            trip.learn_shortest(after.tree.distance, after.tree.via, before.seeds)
             chance, rung = to_beat()
         if count <= SMALL_ENOUGH:
             break

@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from surefoot_engine.arrays import F64, frozen
 from surefoot_engine.kernels.corridor import chernoff_lengths
 from surefoot_engine.kernels.policy import Metric
 from surefoot_engine.kernels.shortest import Arcs
 from surefoot_engine.network.topology import Topology
 from surefoot_engine.network.travel_times import Taps, TravelTimes
+from surefoot_engine.util.arrays import F64, frozen
 
 RUNGS = range(-16, 4)
 """The ladder: rung `r` has θ = 2 ** r per step."""

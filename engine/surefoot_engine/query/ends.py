@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from surefoot_engine.arrays import F32, I32, frozen, offsets
 from surefoot_engine.kernels.policy import Ends
 from surefoot_engine.kernels.shortest import Seeds
-from surefoot_engine.network.places import Spot
+from surefoot_engine.network.spot import Spot
 from surefoot_engine.network.travel_times import Taps, TravelTimes
 from surefoot_engine.query.costs import Costs, measure
+from surefoot_engine.util.arrays import F32, I32, frozen, offsets
 
 
 class Leg(NamedTuple):
@@ -56,7 +56,7 @@ def taps_of(legs: Sequence[Leg]) -> Taps:
     )
 
 
-class Junction:
+class Connectors:
     """The ways between a spot and the graph. Way `k` has the leg `legs[k]`, unless it is a node."""
 
     def __init__(self, spot: Spot, vertices: I32, legs: Sequence[Leg] = ()) -> None:
@@ -80,22 +80,22 @@ def _open_roads(costs: Costs, spot: Spot) -> list[tuple[int, float]]:
     return [road for road in spot.roads if costs.times.mean_s[road[0]] < np.inf]
 
 
-def leaving(costs: Costs, spot: Spot) -> Junction:
+def leaving(costs: Costs, spot: Spot) -> Connectors:
     if spot.node is not None:
-        return Junction(spot, costs.graph.node[spot.node : spot.node + 1])
+        return Connectors(spot, costs.graph.node[spot.node : spot.node + 1])
     legs = [part_of(costs.times, edge, share, 1.0) for edge, share in _open_roads(costs, spot)]
     heads = [costs.graph.edge_head[leg.edge] for leg in legs]
-    return Junction(spot, frozen(heads, np.int32), legs)
+    return Connectors(spot, frozen(heads, np.int32), legs)
 
 
-def arriving(costs: Costs, spot: Spot) -> Junction:
+def arriving(costs: Costs, spot: Spot) -> Connectors:
     graph, nodes = costs.graph, costs.topology.node_count
     if spot.node is not None:
         if len(graph.node) == nodes:
             return leaving(costs, spot)
         bounds = np.array([spot.node, spot.node + 1], np.int32)
         further = range(*(nodes + graph.node[nodes:].searchsorted(bounds)))
-        return Junction(spot, frozen([spot.node, *further], np.int32))
+        return Connectors(spot, frozen([spot.node, *further], np.int32))
     vertices, legs = [], []
     for edge, share in _open_roads(costs, spot):
         leg, head = part_of(costs.times, edge, 0.0, share), graph.edge_head[edge]
@@ -103,7 +103,7 @@ def arriving(costs: Costs, spot: Spot) -> Junction:
             if graph.in_edge[arc] == edge:
                 vertices.append(graph.in_tail[arc])
                 legs.append(leg)
-    return Junction(spot, frozen(vertices, np.int32), legs)
+    return Connectors(spot, frozen(vertices, np.int32), legs)
 
 
 def straight_ahead(costs: Costs, origin: Spot, destination: Spot) -> list[Leg]:

@@ -6,17 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from surefoot_engine.arrays import F64
 from surefoot_engine.kernels.arrival import FUZZ
 from surefoot_engine.kernels.labels import NONE
 from surefoot_engine.query.ends import straight_ahead
-from surefoot_engine.query.journey import Journey
 from surefoot_engine.query.lookup import Lookup, Position
 from surefoot_engine.query.paths import Path, TimedPath, tidy
 from surefoot_engine.query.replies import describe
 from surefoot_engine.query.searching import Outcome, path_of, search
 from surefoot_engine.query.solving import Heuristic
+from surefoot_engine.query.trip import TripQuery
 from surefoot_engine.results import Frontier, FrontierRoute, Stats, Status
+from surefoot_engine.util.arrays import F64
 
 
 class Sweep(NamedTuple):
@@ -27,56 +27,56 @@ class Sweep(NamedTuple):
     budgets_s: F64
     outcome: Outcome
 
-    def ranges(self, journey: Journey) -> list[tuple[int, int, Path]]:
+    def ranges(self, trip: TripQuery) -> list[tuple[int, int, Path]]:
         """The first and last budget, as indices, for which each route is the best."""
         found, at = [], 0
         for label, run in itertools.groupby(self.outcome.label):
-            path = journey.least_expected.path if label == NONE else path_of(journey, label)
+            path = trip.least_expected.path if label == NONE else path_of(trip, label)
             count = len(list(run))
             found.append((at, at + count - 1, path))
             at += count
         return found
 
 
-def _start(journey: Journey, lookup: Lookup) -> Position:
-    spot = journey.source.spot
+def _start(trip: TripQuery, lookup: Lookup) -> Position:
+    spot = trip.source.spot
     if spot.node is not None:
         return spot.node
-    ahead = straight_ahead(journey.costs, spot, journey.target.spot)
-    return lookup.navigator.moves_from(journey.source, ahead)
+    ahead = straight_ahead(trip.costs, spot, trip.target.spot)
+    return lookup.navigator.moves_from(trip.source, ahead)
 
 
-def sweep(journey: Journey, lookup: Lookup, horizon_s: float, max_labels: int) -> Sweep:
-    """`journey` knows its least-expected-time route, and `lookup` reaches the horizon."""
-    clock, table, quickest = journey.clock, lookup.table, journey.least_expected
-    start = _start(journey, lookup)
+def sweep(trip: TripQuery, lookup: Lookup, horizon_s: float, max_labels: int) -> Sweep:
+    """`trip` knows its least-expected-time route, and `lookup` reaches the horizon."""
+    clock, table, quickest = trip.clock, lookup.table, trip.least_expected
+    start = _start(trip, lookup)
     last = int(min(horizon_s, quickest.quantile_s(1.0)) / clock.step_s + FUZZ)
     first = bisect.bisect(range(last), 0.0, key=lambda t: lookup.chance(start, t * clock.step_s))
     budgets_s = np.arange(first, last + 1, dtype=np.float64) * clock.step_s
-    heuristic = Heuristic(table.bands, table.expected_s, journey.costs.all_open, table.stats)
-    return Sweep(first, budgets_s, search(journey, heuristic, budgets_s, quickest, max_labels))
+    heuristic = Heuristic(table.bands, table.expected_s, trip.costs.all_open, table.stats)
+    return Sweep(first, budgets_s, search(trip, heuristic, budgets_s, quickest, max_labels))
 
 
 def trace_frontier(
-    journey: Journey, lookup: Lookup, horizon_s: float, max_labels: int, warm: bool
+    trip: TripQuery, lookup: Lookup, horizon_s: float, max_labels: int, warm: bool
 ) -> Frontier:
-    setting, clock, quickest = lookup.setting, journey.clock, journey.least_expected
-    found = sweep(journey, lookup, horizon_s, max_labels)
+    conditions, clock, quickest = lookup.conditions, trip.clock, trip.least_expected
+    found = sweep(trip, lookup, horizon_s, max_labels)
     budgets_s = found.budgets_s.round(9)
     routes, chances = [quickest], np.zeros(len(budgets_s))
     best = np.zeros(len(budgets_s), np.int64)
-    for first, last, path in found.ranges(journey):
-        routes.append(journey.learn(path))
+    for first, last, path in found.ranges(trip):
+        routes.append(trip.learn(path))
         span = slice(first, last + 1)
         best[span], chances[span] = routes.index(routes[-1]), routes[-1].chances(budgets_s[span])
-    for route in journey.known:  # The search never sees a way that stays on one edge.
+    for route in trip.known:  # The search never sees a way that stays on one edge.
         if route.path.before and not (len(route.path.edges) or route.path.after):
             routes.append(route)
             better = route.chances(budgets_s) > chances + 1e-6
             best[better], chances[better] = len(routes) - 1, route.chances(budgets_s[better])
 
     def listed(route: TimedPath, from_s: float, to_s: float) -> FrontierRoute:
-        fields = describe(setting, route, journey.source.spot.node)
+        fields = describe(conditions, route, trip.source.spot.node)
         return FrontierRoute(from_budget_s=float(from_s), to_budget_s=float(to_s), **fields)
 
     runs = [list(run) for _, run in itertools.groupby(chances.nonzero()[0], best.__getitem__)]
@@ -85,7 +85,7 @@ def trace_frontier(
         spans.append([quickest, budgets_s[-1] + clock.step_s, horizon_s])
     if spans:
         spans[-1][2] = horizon_s
-    guided, _ = lookup.survey([_start(journey, lookup)] * len(budgets_s), budgets_s.tolist())
+    guided, _ = lookup.survey([_start(trip, lookup)] * len(budgets_s), budgets_s.tolist())
     stats = lookup.table.stats
     return Frontier(
         status=Status.OK if spans else Status.TOO_LATE,
@@ -98,5 +98,5 @@ def trace_frontier(
         policy_probabilities=tuple(guided.tolist()),
         least_expected=listed(quickest, 0.0, horizon_s),
         stats=Stats(stats.pruning, stats.edges_considered, found.outcome.labels, warm),
-        **setting.stamp,
+        **conditions.stamp,
     )

@@ -17,10 +17,10 @@ from surefoot_engine.kernels.search import TOLERANCE
 from surefoot_engine.network.travel_times import Taps
 from surefoot_engine.query.clock import Clock
 from surefoot_engine.query.costs import Costs
-from surefoot_engine.query.ends import Junction, Leg, taps_of
-from surefoot_engine.query.journey import path_down
+from surefoot_engine.query.ends import Connectors, Leg, taps_of
 from surefoot_engine.query.paths import Path, TimedPath
 from surefoot_engine.query.solving import PolicyTable
+from surefoot_engine.query.trip import path_down
 from surefoot_engine.query.workspace import borrow
 
 
@@ -37,7 +37,7 @@ class Move(NamedTuple):
 
 
 class Navigator:
-    def __init__(self, costs: Costs, clock: Clock, table: PolicyTable, target: Junction) -> None:
+    def __init__(self, costs: Costs, clock: Clock, table: PolicyTable, target: Connectors) -> None:
         self.costs, self.clock, self.table, self.target = costs, clock, table, target
 
     def moves_at(self, vertex: int) -> list[Move]:
@@ -63,7 +63,7 @@ class Navigator:
             moves, key=lambda m: ((~m.edge if m.vertex is None else m.edge) != first, m.expected_s)
         )
 
-    def moves_from(self, source: Junction, ahead: list[Leg]) -> list[Move]:
+    def moves_from(self, source: Connectors, ahead: list[Leg]) -> list[Move]:
         """From a point on a road."""
         moves = [Move(leg.edge, None, taps_of([leg]), 0, leg.mean_s, leg) for leg in ahead]
         for way, leg in enumerate(source.legs):

@@ -8,16 +8,17 @@ from numbers import Integral
 
 import numpy as np
 
-from surefoot_engine.arrays import F64, I64
 from surefoot_engine.errors import InvalidArgumentError
 from surefoot_engine.kernels.arrival import FUZZ, SLACK
 from surefoot_engine.kernels.bands import HOPELESS
 from surefoot_engine.kernels.packed import least_budget, risks_at
-from surefoot_engine.network.places import Place, Spot
+from surefoot_engine.network.places import Place
+from surefoot_engine.network.spot import Spot
+from surefoot_engine.query.conditions import Conditions
 from surefoot_engine.query.ends import arriving, leaving, straight_ahead
 from surefoot_engine.query.guidance import Move, Navigator
-from surefoot_engine.query.setting import Setting
 from surefoot_engine.query.solving import PolicyTable, with_true_times
+from surefoot_engine.util.arrays import F64, I64
 
 Position = int | list[Move]
 """A vertex, or the moves that are open from a point on a road, least expected first."""
@@ -27,13 +28,16 @@ class Lookup:
     """Callers keep within the horizon. `whole` completes a table that is for one origin."""
 
     def __init__(
-        self, setting: Setting, table: PolicyTable, whole: Callable[[], PolicyTable] | None = None
+        self,
+        conditions: Conditions,
+        table: PolicyTable,
+        whole: Callable[[], PolicyTable] | None = None,
     ) -> None:
-        self.setting, self.table, self._whole = setting, table, whole
+        self.conditions, self.table, self._whole = conditions, table, whole
 
     @cached_property
     def navigator(self) -> Navigator:
-        costs, clock = self.setting.costs, self.setting.clock
+        costs, clock = self.conditions.costs, self.conditions.clock
         target = arriving(costs, self.table.destination)
         return Navigator(costs, clock, with_true_times(costs, target, self.table), target)
 
@@ -43,8 +47,8 @@ class Lookup:
         self.__dict__.pop("navigator", None)
 
     def position(self, place: Place, came_by: int | None = None, field: str = "place") -> Position:
-        costs, destination = self.setting.costs, self.table.destination
-        spot = self.setting.origin(place, destination, field)
+        costs, destination = self.conditions.costs, self.table.destination
+        spot = self.conditions.origin(place, destination, field)
         if came_by is not None:
             if not isinstance(came_by, Integral) or not 0 <= came_by < costs.topology.edge_count:
                 raise InvalidArgumentError(f"the network has no edge {came_by!r:.80}", "came_by")
@@ -61,7 +65,7 @@ class Lookup:
 
     def has_arrived(self, position: Position) -> bool:
         if isinstance(position, int):
-            return bool(self.setting.costs.graph.node[position] == self.table.destination.node)
+            return bool(self.conditions.costs.graph.node[position] == self.table.destination.node)
         return any(m.vertex is None and m.leg and m.leg.start == m.leg.end for m in position)
 
     def expected_s(self, position: Position) -> float:
@@ -70,15 +74,15 @@ class Lookup:
             time_s = float(self.navigator.table.expected_s[position])
         else:
             time_s = position[0].expected_s if position else math.inf
-        return time_s * self.setting.clock.mean_factor
+        return time_s * self.conditions.clock.mean_factor
 
     def vertex_chances(self, vertices: I64, times_left_s: F64) -> F64:
-        clock, risks = self.setting.clock, np.empty(len(vertices))
+        clock, risks = self.conditions.clock, np.empty(len(vertices))
         risks_at(self.table.bands, vertices, clock.steps(times_left_s), clock.weights, risks)
         return np.maximum(1 - risks, 0.0).round(7)
 
     def chance(self, position: Position, time_left_s: float) -> float:
-        clock = self.setting.clock
+        clock = self.conditions.clock
         self._cover(position, clock.top(time_left_s))
         if isinstance(position, int):
             return float(self.vertex_chances(np.array([position]), np.array([time_left_s]))[0])
@@ -93,14 +97,14 @@ class Lookup:
         on_roads = [k for k, position in enumerate(positions) if type(position) is list]
         vertices = np.array([0 if type(p) is list else p for p in positions], np.int64)
         chances = self.vertex_chances(vertices, np.array(times_left_s, np.float64))
-        expected_s = self.table.expected_s[vertices] * self.setting.clock.mean_factor
+        expected_s = self.table.expected_s[vertices] * self.conditions.clock.mean_factor
         for k in on_roads:
             chances[k] = self.chance(positions[k], times_left_s[k])
             expected_s[k] = self.expected_s(positions[k])
         return chances, expected_s
 
     def budget_s(self, position: Position, probability: float, horizon_s: float) -> float | None:
-        clock = self.setting.clock
+        clock = self.conditions.clock
         budgets = range(int(horizon_s / clock.step_s + FUZZ) + 1)
         wanted = probability - SLACK
         if isinstance(position, int) and self.table.covered is None:

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from surefoot_engine import limits
-from surefoot_engine.arrays import F64, I32, frozen
 from surefoot_engine.kernels import arrival
 from surefoot_engine.network.geometry import Line, trace
 from surefoot_engine.network.topology import Topology
@@ -14,6 +13,7 @@ from surefoot_engine.query.clock import Clock
 from surefoot_engine.query.costs import Costs
 from surefoot_engine.query.ends import Leg, taps_of
 from surefoot_engine.query.workspace import Workspace
+from surefoot_engine.util.arrays import F64, I32, frozen
 
 _LEVELS = frozen(limits.QUANTILES, np.float64)
 

@@ -3,16 +3,16 @@
 import math
 from typing import Any
 
-from surefoot_engine.query.journey import Journey
+from surefoot_engine.query.conditions import Conditions
 from surefoot_engine.query.paths import TimedPath, tidy
 from surefoot_engine.query.routing import Choice, Plan
-from surefoot_engine.query.setting import Setting
+from surefoot_engine.query.trip import TripQuery
 from surefoot_engine.results import Route, Status
 
 
-def describe(setting: Setting, route: TimedPath, node: int | None) -> dict[str, Any]:
+def describe(conditions: Conditions, route: TimedPath, node: int | None) -> dict[str, Any]:
     """The fields that every kind of route has. `node` is the origin, if that is a node."""
-    topology, path = setting.costs.topology, route.path
+    topology, path = conditions.costs.topology, route.path
     nodes, edges, geometry = path.nodes(topology), path.all_edges, path.geometry(topology)
     if node is not None and not edges:
         nodes = (topology.node_ids[node],)
@@ -27,8 +27,8 @@ def describe(setting: Setting, route: TimedPath, node: int | None) -> dict[str, 
     }
 
 
-def route_reply(setting: Setting, journey: Journey, choice: Choice) -> Route:
-    route, quickest = choice.route, journey.least_expected
+def route_reply(conditions: Conditions, trip: TripQuery, choice: Choice) -> Route:
+    route, quickest = choice.route, trip.least_expected
     probability = tidy(route.chance(choice.budget_s))
     upper_bound = max(probability, tidy(choice.upper_bound) if choice.upper_bound else 0.0)
     return Route(
@@ -40,20 +40,20 @@ def route_reply(setting: Setting, journey: Journey, choice: Choice) -> Route:
         quantiles_s=route.quantiles_s(),
         least_expected_probability=tidy(quickest.chance(choice.budget_s)),
         least_expected_time_s=quickest.expected_time_s,
-        origin_snap_m=journey.source.spot.snap_m,
-        destination_snap_m=journey.target.spot.snap_m,
+        origin_snap_m=trip.source.spot.snap_m,
+        destination_snap_m=trip.target.spot.snap_m,
         stats=choice.stats,
-        **describe(setting, route, journey.source.spot.node),
-        **setting.stamp,
+        **describe(conditions, route, trip.source.spot.node),
+        **conditions.stamp,
     )
 
 
-def unreachable_reply(setting: Setting, plan: Plan, budget_s: float | None) -> Route:
+def unreachable_reply(conditions: Conditions, plan: Plan, budget_s: float | None) -> Route:
     return Route(
         status=Status.UNREACHABLE,
         budget_s=budget_s,
-        origin_snap_m=plan.journey.source.spot.snap_m,
-        destination_snap_m=plan.journey.target.spot.snap_m,
+        origin_snap_m=plan.trip.source.spot.snap_m,
+        destination_snap_m=plan.trip.target.spot.snap_m,
         stats=plan.stats,
-        **setting.stamp,
+        **conditions.stamp,
     )

@@ -6,17 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from surefoot_engine.arrays import I32, U16
 from surefoot_engine.errors import InvalidArgumentError
 from surefoot_engine.kernels.arrival import SLACK
 from surefoot_engine.kernels.labels import NONE
 from surefoot_engine.kernels.search import TIE_SHARE, TOLERANCE
 from surefoot_engine.query.corridor import SMALL_ENOUGH, cut_corridor
-from surefoot_engine.query.journey import Journey
 from surefoot_engine.query.paths import TimedPath
 from surefoot_engine.query.searching import Outcome, path_of, search
 from surefoot_engine.query.solving import Heuristic, PolicyTable, open_within, solve_heuristic
+from surefoot_engine.query.trip import TripQuery
 from surefoot_engine.results import Pruning, Stats
+from surefoot_engine.util.arrays import I32, U16
 
 _NARROW = 8
 
@@ -34,7 +34,7 @@ class Plan:
 
     def __init__(
         self,
-        journey: Journey,
+        trip: TripQuery,
         pruning: Pruning = Pruning.CORRIDOR,
         *,
         warm: PolicyTable | None = None,
@@ -42,65 +42,63 @@ class Plan:
         edges: I32 | None = None,
     ) -> None:
         """`potentials` go with the pruning POLICY, and `edges` with PATH."""
-        self.journey, self.warm, self.potentials = journey, warm, potentials
+        self.trip, self.warm, self.potentials = trip, warm, potentials
         made = warm.stats if warm else Stats(pruning)
         self.stats = Stats(made.pruning, made.edges_considered, warm=warm is not None)
-        self.opens = journey.costs.all_open
+        self.opens = trip.costs.all_open
         if edges is not None:
             self.stats = Stats(pruning, len(edges))
-            self.opens = journey.workspace.mask.open_only(edges).opens
+            self.opens = trip.workspace.mask.open_only(edges).opens
         if warm:
-            journey.learn_shortest(warm.expected_s, warm.via, journey.source.by_mean)
+            trip.learn_shortest(warm.expected_s, warm.via, trip.source.by_mean)
         else:
-            journey.learn_least_expected(self.opens)
+            trip.learn_least_expected(self.opens)
 
     def heuristic(self, budget_s: float, least_chance: float = 0.0) -> Heuristic:
         """Good up to `budget_s`, for all routes that `cut_corridor` would keep."""
-        journey, opens = self.journey, self.opens
-        top = journey.clock.top(budget_s)
+        trip, opens = self.trip, self.opens
+        top = trip.clock.top(budget_s)
         if self.warm and self.warm.horizon_steps >= top:
             return Heuristic(self.warm.bands, self.warm.expected_s, opens, self.stats)
         if self.warm:
-            return Plan(journey).heuristic(budget_s, least_chance)
+            return Plan(trip).heuristic(budget_s, least_chance)
         solved, edges = opens, len(opens)
         if self.stats.pruning == Pruning.PATH and self.stats.edges_considered <= SMALL_ENOUGH:
             edges = self.stats.edges_considered
         elif self.stats.pruning in (Pruning.CORRIDOR, Pruning.PATH):
-            mask = cut_corridor(journey, opens, budget_s, least_chance)
+            mask = cut_corridor(trip, opens, budget_s, least_chance)
             solved = opens = mask.opens
             edges = len(mask.edges)
         elif self.potentials is not None:
             # The best route may use an edge that no policy does: these prune the policy alone.
             solved = self.potentials
             edges = int(np.count_nonzero(open_within(solved, top)))
-        policy = solve_heuristic(
-            journey.costs, journey.workspace, journey.target, opens, solved, top
-        )
+        policy = solve_heuristic(trip.costs, trip.workspace, trip.target, opens, solved, top)
         return Heuristic(*policy, opens, Stats(self.stats.pruning, edges))
 
 
-def best_known(journey: Journey, budget_s: float) -> TimedPath:
+def best_known(trip: TripQuery, budget_s: float) -> TimedPath:
     """The quickest of the known routes that tie for the best chance."""
-    if len(journey.known) == 1:
-        return journey.known[0]
-    chances = [route.chance(budget_s) for route in journey.known]
+    if len(trip.known) == 1:
+        return trip.known[0]
+    chances = [route.chance(budget_s) for route in trip.known]
     least = max(chances) - min(TOLERANCE, TIE_SHARE * max(chances))
-    tied = (route for route, chance in zip(journey.known, chances, strict=True) if chance >= least)
+    tied = (route for route, chance in zip(trip.known, chances, strict=True) if chance >= least)
     return min(tied, key=lambda route: route.mean_s)
 
 
 def _improve(
-    journey: Journey,
+    trip: TripQuery,
     heuristic: Heuristic,
     budget_s: float,
     max_labels: int,
     least_chance: float = 0,
 ) -> Choice:
     def run(**options: int) -> Outcome:
-        given, budgets_s = best_known(journey, budget_s), np.array([budget_s])
-        found = search(journey, heuristic, budgets_s, given, max_labels, least_chance, **options)
+        given, budgets_s = best_known(trip, budget_s), np.array([budget_s])
+        found = search(trip, heuristic, budgets_s, given, max_labels, least_chance, **options)
         if found.label[0] != NONE:
-            journey.learn(path_of(journey, found.label[0]))
+            trip.learn(path_of(trip, found.label[0]))
         return found
 
     found = run()
@@ -110,14 +108,14 @@ def _improve(
     made = heuristic.stats
     stats = Stats(made.pruning, made.edges_considered, found.labels, made.warm)
     bound = None if found.least_risk is None else 1 - float(found.least_risk[0])
-    return Choice(best_known(journey, budget_s), budget_s, stats, bound)
+    return Choice(best_known(trip, budget_s), budget_s, stats, bound)
 
 
 def best_route(plan: Plan, budget_s: float, max_labels: int) -> Choice:
-    quickest = plan.journey.least_expected
+    quickest = plan.trip.least_expected
     if quickest.chance(budget_s) >= 1 - TOLERANCE:
         return Choice(quickest, budget_s, plan.stats)
-    return _improve(plan.journey, plan.heuristic(budget_s), budget_s, max_labels)
+    return _improve(plan.trip, plan.heuristic(budget_s), budget_s, max_labels)
 
 
 def least_budget(plan: Plan, probability: float, max_labels: int) -> Choice:
@@ -126,11 +124,11 @@ def least_budget(plan: Plan, probability: float, max_labels: int) -> Choice:
     A route that reaches the probability in less time reaches it in more, so the corridor and the
     policy of the first budget serve every round.
     """
-    journey, clock = plan.journey, plan.journey.clock
+    trip, clock = plan.trip, plan.trip.clock
     wanted = probability * (1 - SLACK)
 
     def needed_s() -> float:
-        return min(route.quantile_s(probability) for route in journey.known)
+        return min(route.quantile_s(probability) for route in trip.known)
 
     longest_s = clock.seconds(math.floor(clock.longest_s / clock.step_s))
     heuristic = plan.heuristic(min(needed_s(), longest_s), wanted)
@@ -140,17 +138,17 @@ def least_budget(plan: Plan, probability: float, max_labels: int) -> Choice:
         if shorter_s < 0 or shorter_s == budget_s:
             break
         budget_s = shorter_s
-        choice = _improve(journey, heuristic, budget_s, max(max_labels - labels, 1), wanted)
+        choice = _improve(trip, heuristic, budget_s, max(max_labels - labels, 1), wanted)
         labels += choice.stats.labels
         proven = choice.upper_bound is None or choice.upper_bound < wanted
     if needed_s() == math.inf:
         raise InvalidArgumentError(
             f"no route was found that reaches it within the limit of {longest_s:g} s", "probability"
         )
-    choice = _improve(journey, heuristic, needed_s(), max(max_labels - labels, 1))
+    choice = _improve(trip, heuristic, needed_s(), max(max_labels - labels, 1))
     route = choice.route
     if route.chance(choice.budget_s) < wanted:  # The quicker of a tie may fall just short.
-        route = min(journey.known, key=lambda known: known.quantile_s(probability))
+        route = min(trip.known, key=lambda known: known.quantile_s(probability))
     bound = choice.upper_bound
     if bound is None and not proven:
         bound = route.chance(choice.budget_s)

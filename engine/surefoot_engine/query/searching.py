@@ -5,15 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from surefoot_engine import limits
-from surefoot_engine.arrays import F64
 from surefoot_engine.kernels import search as kernel
 from surefoot_engine.kernels.heap import Heap
 from surefoot_engine.kernels.labels import LABELS, Budgets
 from surefoot_engine.kernels.policy import FULL, Metric
-from surefoot_engine.query.journey import Journey
 from surefoot_engine.query.paths import Path, TimedPath
 from surefoot_engine.query.solving import Heuristic
+from surefoot_engine.query.trip import TripQuery
 from surefoot_engine.query.workspace import Workspace, enlarged
+from surefoot_engine.util.arrays import F64
 
 MAX_LABEL_BYTES = 1 << 30
 """A search whose curves need more has hit its work limit."""
@@ -43,7 +43,7 @@ def _make_room(workspace: Workspace, status: int) -> bool:
 
 
 def search(
-    journey: Journey,
+    trip: TripQuery,
     heuristic: Heuristic,
     budgets_s: F64,
     given: TimedPath,
@@ -55,13 +55,13 @@ def search(
 
     With `least_chance`, it looks for one that reaches that, however narrowly `given` misses it.
     """
-    costs, workspace, count = journey.costs, journey.workspace, len(budgets_s)
-    clock = journey.clock
+    costs, workspace, count = trip.costs, trip.workspace, len(budgets_s)
+    clock = trip.clock
     steps = clock.steps(budgets_s) if count > 1 else clock.steps_of(float(budgets_s[0]))
     budgets = Budgets(steps, clock.weights)
     goal = kernel.Goal(
-        journey.source.ends,
-        journey.target.ends,
+        trip.source.ends,
+        trip.target.ends,
         heuristic.bands,
         heuristic.expected_s,
         budgets,
@@ -97,9 +97,9 @@ def search(
     return Outcome(best.label.tolist(), labels, best.least_risk, bound if unsettled else None)
 
 
-def path_of(journey: Journey, label: int) -> Path:
+def path_of(trip: TripQuery, label: int) -> Path:
     """A whole route of the latest search."""
     found = np.empty(label + 1, np.int32)
-    count = kernel.unwind(journey.workspace.labels, label, found)
-    before, after = journey.source.leg(found[count - 1]), journey.target.leg(found[0])
+    count = kernel.unwind(trip.workspace.labels, label, found)
+    before, after = trip.source.leg(found[count - 1]), trip.target.leg(found[0])
     return Path(found[1 : count - 1][::-1].copy(), before, after)

@@ -6,19 +6,19 @@ from typing import NamedTuple
 import numpy as np
 
 from surefoot_engine import limits
-from surefoot_engine.arrays import F64, I32, U16, Bools, frozen
 from surefoot_engine.errors import InvalidArgumentError
 from surefoot_engine.kernels import policy as kernel
 from surefoot_engine.kernels.bands import Bands
 from surefoot_engine.kernels.packed import Packed, new_packed, pack
 from surefoot_engine.kernels.policy import Metric
 from surefoot_engine.kernels.shortest import NEVER
-from surefoot_engine.network.places import Spot
+from surefoot_engine.network.spot import Spot
 from surefoot_engine.query.costs import Costs
-from surefoot_engine.query.ends import Junction
-from surefoot_engine.query.journey import grow_expected, grow_expected_within
+from surefoot_engine.query.ends import Connectors
+from surefoot_engine.query.trip import grow_expected, grow_expected_within
 from surefoot_engine.query.workspace import Workspace, borrow, enlarged
 from surefoot_engine.results import Pruning, Stats
+from surefoot_engine.util.arrays import F64, I32, U16, Bools, frozen
 
 
 class Heuristic(NamedTuple):
@@ -75,7 +75,7 @@ def check_size(nbytes: int) -> None:
 def solve(
     costs: Costs,
     workspace: Workspace,
-    target: Junction,
+    target: Connectors,
     opens: U16,
     horizon: int,
     *,
@@ -105,7 +105,7 @@ def solve(
 
 
 def solve_heuristic(
-    costs: Costs, workspace: Workspace, target: Junction, opens: U16, solved: U16, horizon: int
+    costs: Costs, workspace: Workspace, target: Connectors, opens: U16, solved: U16, horizon: int
 ) -> tuple[Packed, F64]:
     """The policy over `solved`, and expected times over `opens`, both in scratch space."""
     grow_expected(costs, workspace, target, opens)
@@ -119,10 +119,10 @@ def solve_heuristic(
 def solve_table(
     costs: Costs,
     workspace: Workspace,
-    target: Junction,
+    target: Connectors,
     horizon: int,
     potentials: U16 | None = None,
-    source: Junction | None = None,
+    source: Connectors | None = None,
 ) -> PolicyTable:
     """The true policy: everywhere, or wherever a vehicle guided from `source` can come."""
     opens = costs.all_open if potentials is None else potentials
@@ -145,7 +145,7 @@ def solve_table(
     return pack_table(costs, workspace, target, horizon, bands, stats, covered)
 
 
-def with_true_times(costs: Costs, target: Junction, table: PolicyTable) -> PolicyTable:
+def with_true_times(costs: Costs, target: Connectors, table: PolicyTable) -> PolicyTable:
     """Guidance needs least expected times everywhere, which cost more than one origin's policy."""
     if table.covered is None:
         return table
@@ -163,7 +163,7 @@ def _copy_tree(workspace: Workspace) -> tuple[F64, I32]:
 def pack_table(
     costs: Costs,
     workspace: Workspace,
-    target: Junction,
+    target: Connectors,
     horizon: int,
     bands: Bands,
     stats: Stats,

@@ -8,8 +8,6 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.typing import NDArray
 
-from surefoot_engine.arrays import I32, U16, frozen
-from surefoot_engine.cancellation import Cancellation
 from surefoot_engine.kernels.arrival import Buffers
 from surefoot_engine.kernels.bands import Bands
 from surefoot_engine.kernels.convolution import FFT_MIN_TAPS
@@ -21,6 +19,8 @@ from surefoot_engine.kernels.packed import new_packed
 from surefoot_engine.kernels.policy import Solver
 from surefoot_engine.kernels.shortest import NEVER, new_tree
 from surefoot_engine.network.topology import Topology
+from surefoot_engine.util.arrays import I32, U16, frozen
+from surefoot_engine.util.cancellation import Cancellation
 
 MAX_ENDS = 4096
 """Heap space for the ways into or out of the graph that one place has."""

@@ -2,21 +2,21 @@
 
 import numpy as np
 
-from surefoot_engine.arrays import U16, frozen, offsets
 from surefoot_engine.kernels.bands import Bands
 from surefoot_engine.kernels.fourier import new_fourier
 from surefoot_engine.kernels.shortest import Seeds, grow
 from surefoot_engine.kernels.zero_delay import HEAD, Curves, Links, cut_bands, march
 from surefoot_engine.network.travel_times import Taps
 from surefoot_engine.query.costs import Costs
-from surefoot_engine.query.ends import Junction
-from surefoot_engine.query.journey import BLIND, NO_GOALS, grow_expected
+from surefoot_engine.query.ends import Connectors
 from surefoot_engine.query.solving import PolicyTable, check_size, open_within, pack_table
+from surefoot_engine.query.trip import BLIND, NO_GOALS, grow_expected
 from surefoot_engine.query.workspace import Workspace
 from surefoot_engine.results import Pruning, Stats
+from surefoot_engine.util.arrays import U16, frozen, offsets
 
 
-def _curves(costs: Costs, workspace: Workspace, target: Junction, horizon: int) -> Curves:
+def _curves(costs: Costs, workspace: Workspace, target: Connectors, horizon: int) -> Curves:
     """Each vertex's curve from the least time in which it can arrive, with the targets filled."""
     taps, ends, tree = costs.times.taps, target.ends, workspace.after
     least = np.where(costs.times.mean_s < np.inf, taps.steps[taps.first[:-1]], np.inf)
@@ -59,7 +59,7 @@ def _summing_to_one(taps: Taps) -> Taps:
 
 
 def solve_zero_delay(
-    costs: Costs, workspace: Workspace, target: Junction, horizon: int, potentials: U16 | None
+    costs: Costs, workspace: Workspace, target: Connectors, horizon: int, potentials: U16 | None
 ) -> PolicyTable:
     curves = _curves(costs, workspace, target, horizon)
     links = _links(costs, curves, horizon, costs.all_open if potentials is None else potentials)

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from surefoot_engine.arrays import F64, I64, U8, offsets
 from surefoot_engine.network.distributions import Distributions, Family
 from surefoot_engine.tables.table import Table
+from surefoot_engine.util.arrays import F64, I64, U8, offsets
 
 FORMS = ("time_s", "samples_s", "histogram", "mean_s", "mixture")
 """The column that marks each form."""

@@ -13,11 +13,11 @@ from typing import TextIO
 import numpy as np
 
 from surefoot_engine import limits
-from surefoot_engine.arrays import I64, offsets
 from surefoot_engine.errors import DataError
-from surefoot_engine.files import open_text
 from surefoot_engine.tables.notation import Notation
 from surefoot_engine.tables.table import Table, quote
+from surefoot_engine.util.arrays import I64, offsets
+from surefoot_engine.util.files import open_text
 
 _SEPARATORS = ",;\t|"
 _TITLE_LINES = 100

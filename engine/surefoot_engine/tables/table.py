@@ -8,10 +8,10 @@ from itertools import chain, compress, repeat
 
 import numpy as np
 
-from surefoot_engine.arrays import F64, I64, Bools, Ints, offsets
 from surefoot_engine.errors import DataError
 from surefoot_engine.tables.notation import Notation
 from surefoot_engine.tables.writer import FORMULA
+from surefoot_engine.util.arrays import F64, I64, Bools, Ints, offsets
 
 # How R, pandas, databases and spreadsheets write a number that is not there.
 _NO_VALUE = frozenset(("", "-", "NA", "N/A", "n/a", "#N/A", "NULL", "null", "None", "NaN", "nan"))

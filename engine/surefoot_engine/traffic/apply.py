@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from surefoot_engine.arrays import I64, offsets
 from surefoot_engine.errors import DataError, InvalidArgumentError, NotFoundError
 from surefoot_engine.network.distributions import Distributions
 from surefoot_engine.network.network import Network
@@ -16,6 +15,7 @@ from surefoot_engine.network.travel_times import Taps, TravelTimes
 from surefoot_engine.traffic.matching import match_edges, match_segments
 from surefoot_engine.traffic.merging import merge
 from surefoot_engine.traffic.update import TrafficUpdate
+from surefoot_engine.util.arrays import I64, offsets
 
 _LISTED = 100
 

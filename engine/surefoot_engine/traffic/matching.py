@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from surefoot_engine.arrays import I64, Bools, Ints, offsets, take_rows
 from surefoot_engine.errors import DataError
 from surefoot_engine.network.segments import kept_with, segments_of
 from surefoot_engine.network.topology import Topology
 from surefoot_engine.traffic.update import TrafficUpdate
+from surefoot_engine.util.arrays import I64, Bools, Ints, offsets, take_rows
 
 
 class Matches(NamedTuple):

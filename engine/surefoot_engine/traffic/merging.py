@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from surefoot_engine.arrays import F64, I64, take_rows
 from surefoot_engine.network.distributions import Distributions
 from surefoot_engine.network.overlay import Changes
 from surefoot_engine.network.rounding import exact_means
@@ -10,6 +9,7 @@ from surefoot_engine.network.segments import segments_of
 from surefoot_engine.network.topology import Topology
 from surefoot_engine.traffic.matching import Matches
 from surefoot_engine.traffic.update import TrafficUpdate
+from surefoot_engine.util.arrays import F64, I64, take_rows
 
 
 def merge(

@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from surefoot_engine import durable
 from surefoot_engine.errors import DataError, InvalidArgumentError, StorageError
-from surefoot_engine.files import reason
 from surefoot_engine.network.distributions import Distributions
 from surefoot_engine.network.network import Network
 from surefoot_engine.network.overlay import Changes, Overlay
 from surefoot_engine.traffic.apply import base_digest, with_overlay
+from surefoot_engine.util import durable
+from surefoot_engine.util.files import reason
 
 FILE = "traffic.npz"
 FORMAT_VERSION = 1

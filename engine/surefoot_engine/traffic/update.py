@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from surefoot_engine import limits
-from surefoot_engine.arrays import F64, I64, Bools
 from surefoot_engine.errors import DataError
 from surefoot_engine.network.distributions import Distributions
 from surefoot_engine.tables import Table, forms, read_table
+from surefoot_engine.util.arrays import F64, I64, Bools
 
 _OSRM = ("from", "to", "speed_kph")
 _COLUMNS = (*_OSRM, "edge_index", "factor", "closed", *forms.COLUMNS)

@@ -3,8 +3,8 @@ from datetime import datetime
 import pytest
 
 from surefoot_engine import DataError, Schedule, fit_network
-from surefoot_engine.learning.periods import Calendar
-from surefoot_engine.learning.rows import read_rows
+from surefoot_engine.learning.observed.periods import Calendar
+from surefoot_engine.learning.observed.rows import read_rows
 
 
 def periods_of(*stamps, column="timestamp", **options):

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from surefoot_engine import backtest, fit_network
-from surefoot_engine.learning.observations import observe
-from surefoot_engine.learning.periods import Calendar
-from surefoot_engine.learning.rows import read_rows
+from surefoot_engine.learning.observed.edge_times import observe
+from surefoot_engine.learning.observed.periods import Calendar
+from surefoot_engine.learning.observed.rows import read_rows
 from tests.maps import edges_of, node, osm_network, way
 
 HEADER = (

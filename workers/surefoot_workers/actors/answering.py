@@ -8,8 +8,8 @@ import time
 from collections import deque
 
 from surefoot_engine import Policy, Router, SurefootError
-from surefoot_engine.cancellation import Cancellation
 from surefoot_engine.network.overlay import Overlay
+from surefoot_engine.util.cancellation import Cancellation
 from surefoot_engine.warmup import compile_kernels
 from surefoot_workers import reading
 from surefoot_workers.actors import placement

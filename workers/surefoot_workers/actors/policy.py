@@ -9,8 +9,8 @@ import threading
 from collections import Counter
 
 from surefoot_engine import Policy, SurefootError, limits
-from surefoot_engine.cancellation import Cancellation
 from surefoot_engine.network.overlay import Overlay
+from surefoot_engine.util.cancellation import Cancellation
 from surefoot_workers.actors import placement
 from surefoot_workers.actors.answering import Answerer
 from surefoot_workers.actors.policy_store import PolicyStore

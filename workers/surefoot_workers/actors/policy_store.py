@@ -10,9 +10,9 @@ from weakref import WeakValueDictionary
 import ray
 
 from surefoot_engine import Policy, Router
-from surefoot_engine.byte_cache import ByteCache
-from surefoot_engine.cancellation import Cancellation
 from surefoot_engine.limits import DEFAULT_HORIZON_S
+from surefoot_engine.util.byte_cache import ByteCache
+from surefoot_engine.util.cancellation import Cancellation
 from surefoot_workers.actors.answering import adopted
 from surefoot_workers.protocol import Listing, PolicyKey, Ref, Revision
 

@@ -6,7 +6,7 @@ import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 
-from surefoot_engine.cancellation import Cancellation
+from surefoot_engine.util.cancellation import Cancellation
 from surefoot_workers.actors import placement
 from surefoot_workers.actors.replica import Replica
 from surefoot_workers.actors.shelves import engine_job, preprocessor

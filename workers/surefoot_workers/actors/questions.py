@@ -9,8 +9,8 @@ from google.protobuf.message import Message
 
 from surefoot.v1 import results_pb2, routing_pb2
 from surefoot_engine import Policy, Router, limits
-from surefoot_engine.cancellation import Cancellation
 from surefoot_engine.results import Vehicle
+from surefoot_engine.util.cancellation import Cancellation
 from surefoot_workers import reading, writing
 from surefoot_workers.protocol import Outcome, Task
 

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from surefoot_engine.arrays import F64, I64, Bools, offsets
 from surefoot_engine.errors import DataError
 from surefoot_engine.importers.job import Job
 from surefoot_engine.importers.model import CLASSES
@@ -12,6 +11,7 @@ from surefoot_engine.importers.osm.restrictions import Ends, banned_turns
 from surefoot_engine.network.network import Network
 from surefoot_engine.network.segments import distance_m
 from surefoot_engine.network.topology import Shapes, Topology
+from surefoot_engine.util.arrays import F64, I64, Bools, offsets
 
 
 def read_osm(job: Job) -> Network:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from surefoot_engine.arrays import I64, Bools, offsets
+from surefoot_engine.util.arrays import I64, Bools, offsets
 
 
 class Arcs(NamedTuple):

@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import osmium
 
-from surefoot_engine.arrays import F64, I64
 from surefoot_engine.errors import DataError
-from surefoot_engine.files import open_bytes
 from surefoot_engine.importers.job import Job
 from surefoot_engine.importers.model import class_number
-from surefoot_engine.importers.numbering import Numbering, check_size
 from surefoot_engine.importers.osm import tags
 from surefoot_engine.importers.sniffing import is_pbf
+from surefoot_engine.util.arrays import F64, I64
+from surefoot_engine.util.files import open_bytes
+from surefoot_engine.util.numbering import Numbering, check_size
 
 _DIRECTIONS = (":forward", ":backward")
 _REPORT_EVERY = 1000

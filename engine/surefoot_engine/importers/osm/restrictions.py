@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from surefoot_engine.arrays import F64, I32, I64
 from surefoot_engine.importers.job import ImportReport
 from surefoot_engine.importers.osm.reading import Restriction
+from surefoot_engine.util.arrays import F64, I32, I64
 
 _ANGLES = {"straight_on": (-45, 45), "left_turn": (45, 170), "right_turn": (-170, -45)}
 

@@ -1,0 +1,1 @@
+"""Promises checked against what was observed."""

@@ -1,0 +1,1 @@
+"""Travel times learnt from what was observed."""

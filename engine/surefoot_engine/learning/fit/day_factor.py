@@ -1,0 +1,63 @@
+"""Today's congestion factor, from fresh observations."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from surefoot_engine.errors import DataError
+from surefoot_engine.learning.fit.sample_routes import sample_routes
+from surefoot_engine.learning.observed.edge_times import observe
+from surefoot_engine.learning.observed.rows import SetAside, Sources, read_rows
+from surefoot_engine.limits import MAX_FACTOR, MIN_FACTOR
+from surefoot_engine.network.network import Network
+
+_UNKNOWN_SPREAD = 0.25
+"""How much days are taken to differ, on a network without factors."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class FactorEstimate:
+    factor: float
+    rows: int
+    used: int
+    set_aside: tuple[SetAside, ...]
+
+
+def estimate_factor(
+    network: Network, observations: Sources, *, time_set: str | None = None
+) -> FactorEstimate:
+    """The value for `Router.given(factor=...)` that these observations, taken together, show.
+
+    It is observed over expected time, with more weight on the roads that routes use. The fewer the
+    observations, the nearer it stays to a typical day.
+    """
+    name = network.choose_time_set(time_set, None)
+    times = network.times if name is None else network.time_sets[name]
+    rows = read_rows(observations, None)
+    seen = observe(rows, network.topology)
+    seen = seen.take((times.mean_s[seen.edge] > 0) & (times.mean_s[seen.edge] < np.inf))
+    if not len(seen):
+        raise DataError(f"{rows.name}: every observed road is closed or takes no time")
+    edges, which, counts = np.unique(seen.edge, return_inverse=True, return_counts=True)
+    took_s, mean_s = np.bincount(which, seen.time_s) / counts, times.mean_s[edges]
+
+    everywhere = np.arange(network.edge_count)
+    routes = sample_routes(network.topology, times.mean_s, everywhere, seed=0).sum(axis=0)
+    weight = routes[edges] + routes.mean() + 1e-9
+    source = times.source.take(edges)
+    squares_s2 = source.weight * (source.mean_s**2 + source.sd_s**2)
+    variance_s2 = np.maximum(np.add.reduceat(squares_s2, source.first[:-1]) - mean_s**2, 0)
+    expected_s = weight @ mean_s
+    noise = weight**2 @ (variance_s2 / counts) / expected_s**2
+
+    logs, chances = np.log(times.congestion.factors), np.array(times.congestion.weights)
+    usual = chances @ logs
+    between = chances @ (logs - usual) ** 2 if len(logs) > 1 else _UNKNOWN_SPREAD**2
+    trust = between / (between + noise + 1e-12)
+    factor = np.exp(usual + trust * (np.log(weight @ took_s / expected_s) - usual + noise))
+    return FactorEstimate(
+        factor=round(float(np.clip(factor, MIN_FACTOR, MAX_FACTOR)), 3),
+        rows=len(rows),
+        used=int(rows.usable.sum()),
+        set_aside=tuple(rows.set_aside),
+    )

@@ -1,0 +1,80 @@
+"""What a fit used, set aside and found."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import ClassVar
+
+from surefoot_engine.learning.observed.rows import SetAside
+from surefoot_engine.network.travel_times import Congestion
+
+_FEW_PERIODS = 10
+
+
+def set_aside_lines(kinds: Iterable[SetAside]) -> list[str]:
+    lines = [f"{kind.rows:>11,}  {kind.reason} (first at {kind.first})" for kind in kinds]
+    return ["Rows set aside:", *lines] if lines else []
+
+
+@dataclass(frozen=True, kw_only=True)
+class FittedTimes:
+    """One set of travel times."""
+
+    THIN: ClassVar[int] = 5
+
+    time_set: str | None
+    """None for the default times, which are fitted on every observation."""
+    observations: int
+    periods: int
+    observed_edges: int
+    thin_edges: int
+    """Those with fewer than `THIN` observations, which lean on the prior."""
+    unobserved_edges: int
+    unobserved_ratio: float
+    """How much longer than their prior these are taken to be, going by the observed ones."""
+    caution: float
+    """The standard errors added to each edge's mean, as a search favours lucky edges."""
+    congestion: Congestion
+    period_factors: dict[str, float]
+    """Each period's own factor, as a request would state it."""
+
+    def lines(self) -> Iterator[str]:
+        name = "Default times" if self.time_set is None else f"Set {self.time_set!r}"
+        yield f"{name}, from {self.periods:,} period{'s' * (self.periods != 1)}:"
+        scaled = f", scaled by {self.unobserved_ratio:g}" * (self.unobserved_ratio != 1)
+        counts = {
+            "edges observed": self.observed_edges,
+            f"of them under {self.THIN} times, so they lean on the prior": self.thin_edges,
+            f"edges not observed, which keep their prior{scaled}": self.unobserved_edges,
+        }
+        yield from (f"{count:>11,}  {what}" for what, count in counts.items() if count)
+        if self.congestion == Congestion():
+            yield "  No shared congestion."
+            return
+        pairs = zip(self.congestion.factors, self.congestion.weights, strict=True)
+        yield "  Congestion factors: " + ", ".join(f"{f:.2f} ({w:.0%})" for f, w in pairs)
+        if factors := self.period_factors:
+            low, high = (pick(factors, key=factors.__getitem__) for pick in (min, max))
+            yield (
+                f"  The quickest period is {low} ({factors[low]:.2f}), "
+                f"and the slowest {high} ({factors[high]:.2f})."
+            )
+            if self.periods < _FEW_PERIODS:
+                yield "  So few periods say little of bad days; the factors are widened for that."
+
+
+@dataclass(frozen=True, kw_only=True)
+class FitReport:
+    rows: int
+    used: int
+    set_aside: tuple[SetAside, ...]
+    times: tuple[FittedTimes, ...]
+    """The default times, and then each set that has observations."""
+    notes: tuple[str, ...]
+
+    def lines(self) -> list[str]:
+        return [
+            f"Used {self.used:,} of {self.rows:,} rows.",
+            *set_aside_lines(self.set_aside),
+            *(line for times in self.times for line in times.lines()),
+            *self.notes,
+        ]

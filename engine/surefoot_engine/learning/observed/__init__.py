@@ -1,0 +1,1 @@
+"""What was observed on the roads, read from users' tables."""

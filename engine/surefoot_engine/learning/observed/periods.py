@@ -1,0 +1,96 @@
+"""What was observed together, and which set of travel times it belongs to."""
+
+import re
+from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta
+from typing import NamedTuple
+
+import numpy as np
+
+from surefoot_engine import limits
+from surefoot_engine.learning.observed.timestamps import TimestampError, parse_timestamps
+from surefoot_engine.network.schedule import Schedule, find_zone
+from surefoot_engine.util.arrays import I32
+from surefoot_engine.util.numbering import Numbering
+
+_SECONDS = re.compile(r":(?<=\d:\d\d:)[0-5]\d(?:[.,]\d+)?(?!\d)")
+
+
+class Period(NamedTuple):
+    label: str
+    """The user's own label, or when the period starts. Empty if the table tells neither."""
+    time_set: str | None
+
+
+class When(NamedTuple):
+    """The cells of one row that place it in time. Each may be empty."""
+
+    period: str
+    timestamp: str
+    time_set: str
+
+
+@dataclass
+class Calendar:
+    """Numbers the periods of any number of files."""
+
+    schedule: Schedule | None = None
+    period_s: float = limits.DEFAULT_PERIOD_S
+    periods: dict[Period, int] = field(default_factory=dict)
+    _has_zones: bool | None = None
+
+    def __post_init__(self) -> None:
+        limits.check_range(self.period_s, 1, limits.MAX_BUDGET_S, "period_s", " s")
+
+    def shortened(self, timestamps: list[str]) -> list[str]:
+        """Without their seconds, where those decide nothing: far fewer are then left to parse."""
+        short = _SECONDS.sub("", "\n".join(timestamps)).split("\n")
+        return short if self.period_s % 60 == 0 and len(short) == len(timestamps) else timestamps
+
+    def number(self, cells: list[When], *, utc: bool) -> I32:
+        """The period of each of one file's `cells`. A `TimestampError` indexes them."""
+        texts = Numbering()
+        stamped = [at for at, when in enumerate(cells) if when.timestamp]
+        which = texts.of(cells[at].timestamp for at in stamped)
+        try:
+            moments = self._local(parse_timestamps(list(texts)), utc)
+        except TimestampError as error:
+            at, complaint = error.args
+            raise TimestampError(stamped[int(np.argmax(which == at))], complaint) from None
+        timed = dict(zip(texts, self._periods_of(moments), strict=True))
+        numbers = []
+        for label, timestamp, name in cells:
+            start, scheduled = timed.get(timestamp, ("", None))
+            period = Period(label or start, name or scheduled)
+            numbers.append(self.periods.setdefault(period, len(self.periods)))
+        return np.array(numbers, np.int32)
+
+    def _local(self, moments: list[datetime], utc: bool) -> list[datetime]:
+        """The moments on the schedule's clock, or else all in UTC or all without a zone."""
+        zone = find_zone(self.schedule.time_zone) if self.schedule else None
+        for at, moment in enumerate(moments):
+            if moment.tzinfo is None:
+                moment = moment.replace(tzinfo=UTC if utc else zone)
+            has_zone = moment.tzinfo is not None
+            if self._has_zones not in (None, has_zone):
+                raise TimestampError(
+                    at, f"has {'a' if has_zone else 'no'} time zone, unlike the timestamps above it"
+                )
+            self._has_zones = has_zone
+            moments[at] = moment.astimezone(zone or UTC) if has_zone else moment
+        return moments
+
+    def _periods_of(self, moments: list[datetime]) -> list[Period]:
+        """Periods start on the local hour, and the hour that autumn repeats is two of them."""
+        known: dict[tuple[float, timedelta | None], str] = {}
+        periods = []
+        for moment in moments:
+            clock_s = moment.toordinal() * 86_400 + moment.hour * 3600 + moment.minute * 60
+            count, into_s = divmod(clock_s + moment.second, self.period_s)
+            key = count, moment.utcoffset()
+            if key not in known:
+                start = moment.replace(microsecond=0) - timedelta(seconds=into_s)
+                known[key] = start.replace(fold=moment.fold).isoformat()
+            time_set = self.schedule.set_at(moment) if self.schedule else None
+            periods.append(Period(known[key], time_set))
+        return periods

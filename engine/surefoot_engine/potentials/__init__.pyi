@@ -1,0 +1,2 @@
+from .files import Job as Job
+from .preprocessor import Preprocessor as Preprocessor

@@ -1,0 +1,84 @@
+"""One trip while it is being worked on."""
+
+import sys
+
+import numpy as np
+
+from surefoot_engine.kernels.shortest import Ahead, Seeds, follow, grow, nearest
+from surefoot_engine.network.spot import Spot
+from surefoot_engine.query.clock import Clock
+from surefoot_engine.query.costs import Costs
+from surefoot_engine.query.ends import Connectors, arriving, leaving, straight_ahead
+from surefoot_engine.query.paths import Path, TimedPath
+from surefoot_engine.query.workspace import Workspace
+from surefoot_engine.util.arrays import F64, I32, U16, Bools, frozen
+
+NO_GOALS = Seeds(frozen([], np.int32), frozen([], np.float64))
+NO_EDGES = np.empty(0, np.int32)
+BLIND = Ahead(np.empty(0), 0.0, 0.0)
+
+
+def grow_expected(
+    costs: Costs, workspace: Workspace, target: Connectors, opens: U16, goals: Seeds = NO_GOALS
+) -> float:
+    """Grows `workspace.expected`, the least expected times to the target. Returns its radius."""
+    arcs, lengths, tree = costs.incoming, costs.times.mean_s, workspace.expected
+    return grow(arcs, lengths, opens, target.by_mean, goals, BLIND, np.inf, tree, workspace.heap)
+
+
+def grow_expected_within(
+    costs: Costs, workspace: Workspace, target: Connectors, inside: Bools
+) -> None:
+    """The same over some of the vertices, where it may overstate the times."""
+    arcs, lengths, tree = costs.incoming, costs.times.mean_s, workspace.expected
+    fence, limit = Ahead(np.where(inside, 0.0, np.inf), np.inf, 1.0), sys.float_info.max
+    grow(
+        arcs, lengths, costs.all_open, target.by_mean, NO_GOALS, fence, limit, tree, workspace.heap
+    )
+
+
+def path_down(
+    costs: Costs, workspace: Workspace, via: I32, vertex: int, target: Connectors
+) -> Path:
+    """The path from `vertex` down a tree that was grown from `target`."""
+    count, way = follow(via, costs.graph.edge_head, vertex, workspace.edges)
+    return Path(workspace.edges[:count].copy(), None, target.leg(way))
+
+
+class TripQuery:
+    def __init__(
+        self, costs: Costs, clock: Clock, workspace: Workspace, origin: Spot, destination: Spot
+    ) -> None:
+        self.costs, self.clock, self.workspace = costs, clock, workspace
+        self.source, self.target = leaving(costs, origin), arriving(costs, destination)
+        ahead = straight_ahead(costs, origin, destination)
+        self.known = [self.timed(Path(NO_EDGES, leg)) for leg in ahead]
+        """Every route that has been evaluated."""
+        self.radius_s = 0.0
+        """Within this, `workspace.expected` holds the least expected times."""
+
+    def timed(self, path: Path) -> TimedPath:
+        return TimedPath(path, self.costs, self.clock, self.workspace)
+
+    def learn(self, path: Path) -> TimedPath:
+        for known in self.known:
+            if known.path.all_edges == path.all_edges:
+                return known
+        self.known.append(self.timed(path))
+        return self.known[-1]
+
+    def learn_shortest(self, distance: F64, via: I32, starts: Seeds) -> None:
+        """Evaluates the shortest path of a tree that was grown from the target, if it has one."""
+        way = nearest(distance, starts)
+        if way >= 0:
+            path = path_down(self.costs, self.workspace, via, int(starts.vertex[way]), self.target)
+            self.learn(Path(path.edges, self.source.leg(way), path.after))
+
+    def learn_least_expected(self, opens: U16) -> None:
+        starts, tree = self.source.by_mean, self.workspace.expected
+        self.radius_s = grow_expected(self.costs, self.workspace, self.target, opens, starts)
+        self.learn_shortest(tree.distance, tree.via, starts)
+
+    @property
+    def least_expected(self) -> TimedPath:
+        return min(self.known, key=lambda route: route.mean_s)

@@ -1,0 +1,1 @@
+"""Networks on disk: opening, saving, exporting and describing them."""

@@ -1,0 +1,52 @@
+"""Opens a network, whichever way it is kept."""
+
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+
+from surefoot_engine.errors import DataError, InvalidArgumentError
+from surefoot_engine.importers.edge_table import read_edge_table
+from surefoot_engine.importers.job import Job
+from surefoot_engine.importers.sniffing import EDGE_TABLE, sniff
+from surefoot_engine.network.network import Network
+from surefoot_engine.network.rounding import TooLongError, check_step, round_to_steps
+from surefoot_engine.network.travel_times import TravelTimes
+from surefoot_engine.storage import folder as stored
+
+HOME = ".surefoot"
+
+
+def load_network(path: str | PathLike[str], *, step_s: float | None = None) -> Network:
+    """The network in an edge table, a folder with edges.csv, or an imported folder.
+
+    `step_s` is the length of a time step: by default an imported network's own, or else 1 s. The
+    network has its own travel times, without stored traffic. Nothing is written.
+    """
+    path = Path(path)
+    checked_s = check_step(step_s)
+    if path.is_dir() and stored.is_stored(path):
+        network = replace(stored.open_stored(path), home=(path / HOME).absolute())
+        return network if step_s is None else _with_step(network, checked_s)
+    if path.is_dir():
+        if not (path / "edges.csv").exists():
+            raise DataError(f"{path}: the folder has no edges.csv and is no imported network")
+        path = path / "edges.csv"
+    if path.is_file() and (kind := sniff(path)) != EDGE_TABLE:
+        raise DataError(f"{path}: this is {kind} data; run surefoot import on it first")
+    home = path.with_name(HOME if path.name == "edges.csv" else path.name + HOME)
+    return replace(read_edge_table(Job(path, checked_s)), home=home.absolute())
+
+
+def _with_step(network: Network, step_s: float) -> Network:
+    def rounded(times: TravelTimes) -> TravelTimes:
+        if times.step_s == step_s:
+            return times
+        try:
+            fresh = round_to_steps(times.source, step_s)
+        except TooLongError as error:
+            raise InvalidArgumentError(f"on edge {error.row}, {error}", "step_s") from None
+        return replace(fresh, congestion=times.congestion, modelled=times.modelled)
+
+    new = {times: rounded(times) for times in {network.times, *network.time_sets.values()}}
+    time_sets = {name: new[times] for name, times in network.time_sets.items()}
+    return replace(network, times=new[network.times], time_sets=time_sets)
