@@ -105,8 +105,8 @@ def test_damage_is_refused_by_name_and_importing_again_mends_it(network, folder,
 
 
 def test_a_newer_format_is_refused(folder):
-    (folder / "surefoot.json").write_text(json.dumps({"surefoot_format": 2}))
-    with pytest.raises(DataError, match=r"surefoot\.json: .*format 2, newer"):
+    (folder / "surefoot.json").write_text(json.dumps({"surefoot_format": 3}))
+    with pytest.raises(DataError, match=r"surefoot\.json: .*format 3, newer"):
         load_network(folder)
 
 

@@ -46,6 +46,12 @@ class Network:
     def step_s(self) -> float:
         return self.times.step_s
 
+    @property
+    def time_zone(self) -> str | None:
+        """That of its clock, if its travel times change through the week."""
+        clock = self.schedule or (self.times.trip and self.times.trip.pace)
+        return clock.time_zone if clock else None
+
     def choose_time_set(self, time_set: str | None, depart_at: datetime | None) -> str | None:
         """The set that a request picks by name or by departure, or None for the default times."""
         if depart_at is None:

@@ -65,3 +65,14 @@ def segments_of(topology: Topology) -> Segments:
     start = end - 1
     start[first[:-1]], end[first[1:] - 1] = topology.tail, topology.head
     return Segments(first, edge, start, end, points, distance_m(points[start], points[end]))
+
+
+@kept_with
+def edge_lengths_m(topology: Topology) -> F64:
+    """Each edge's length: as given, or else along its line. NaN where neither is known."""
+    given = topology.length_m
+    if given is not None and not np.isnan(given).any():
+        return given
+    segments = segments_of(topology)
+    drawn_m = np.bincount(segments.edge, segments.length_m, topology.edge_count)
+    return np.asarray(drawn_m if given is None else np.where(np.isnan(given), drawn_m, given))

@@ -10,7 +10,8 @@ import numpy as np
 
 from surefoot_engine.errors import NotFoundError
 from surefoot_engine.network.graph import Graph, build_graph
-from surefoot_engine.util.arrays import F64, I32, I64, frozen
+from surefoot_engine.network.roads import RoadRules
+from surefoot_engine.util.arrays import F64, I32, I64, U8, frozen
 
 
 class Shapes(NamedTuple):
@@ -51,12 +52,19 @@ class Topology:
     """Rows (a, b): edge `b` may not follow edge `a`."""
     no_through: I32 = field(default_factory=_no_nodes)
     """Nodes at which a trip may start or end, but which it may not pass."""
+    length_m: F64 | None = None
+    """Each edge's length as its source gave it, NaN where it gave none."""
+    road_class: U8 | None = None
+    """Each edge's position in `ROAD_CLASSES`."""
+    rules: RoadRules | None = None
 
     def __post_init__(self) -> None:
         for name in "tail", "head", "banned_turns", "no_through":
             object.__setattr__(self, name, frozen(getattr(self, name), np.int32))
-        if self.coordinates is not None:
-            object.__setattr__(self, "coordinates", frozen(self.coordinates, np.float64))
+        optional = ("coordinates", np.float64), ("length_m", np.float64), ("road_class", np.uint8)
+        for name, kind in optional:
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, frozen(getattr(self, name), kind))
 
     @property
     def node_count(self) -> int:

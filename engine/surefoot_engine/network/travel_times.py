@@ -10,6 +10,7 @@ import numpy as np
 from surefoot_engine import limits
 from surefoot_engine.errors import InvalidArgumentError
 from surefoot_engine.network.distributions import Distributions
+from surefoot_engine.network.pace import Pace
 from surefoot_engine.util.arrays import F32, F64, I32, I64, frozen
 
 
@@ -50,6 +51,29 @@ class Congestion:
 
 
 @dataclass(frozen=True, eq=False)
+class TripModel:
+    """What a whole trip has beyond its roads. It takes `factor * (ends + roads)`, at its pace.
+
+    The factor is the day's times the trip's own. `TravelTimes.congestion` holds that product.
+    """
+
+    ends_s: float = 0.0
+    ends_sd_s: float = 0.0
+    """Setting off and pulling up: two equal gammas, with this mean and spread in all."""
+    own_factor: Congestion = field(default_factory=Congestion)
+    """The trip's part of the factor, which stays unknown when the day's is stated."""
+    pace: Pace | None = None
+    any_time: Congestion | None = None
+    """With a pace: the factor of a trip that names no departure, and so may leave at any time."""
+    rests_on: str = ""
+    """One line on the data that it was fitted to."""
+
+    def __post_init__(self) -> None:
+        limits.check_range(self.ends_s, 0, 3600, "ends_s", " s")
+        limits.check_range(self.ends_sd_s, 0, 3 * self.ends_s, "ends_sd_s", " s")
+
+
+@dataclass(frozen=True, eq=False)
 class TravelTimes:
     """One row an edge. New traffic replaces this object and leaves the topology alone."""
 
@@ -62,6 +86,8 @@ class TravelTimes:
     congestion: Congestion = field(default_factory=Congestion)
     modelled: bool = False
     """True if the times come from a model of road classes, and were not measured."""
+    trip: TripModel | None = None
+    """None for an edge table, and for a folder of format 1."""
 
     def __post_init__(self) -> None:
         first, steps, mass = self.taps
@@ -73,6 +99,8 @@ class TravelTimes:
     def fingerprint(self) -> str:
         """Equal for two objects only if they give the same answers."""
         digest = hashlib.sha256(repr((float(self.step_s), self.congestion)).encode())
+        if self.trip:  # Its pace and its own factor change no policy and no potential.
+            digest.update(repr((float(self.trip.ends_s), float(self.trip.ends_sd_s))).encode())
         for array in (*self.taps, self.mean_s):
             digest.update(array.data)
         return digest.hexdigest()

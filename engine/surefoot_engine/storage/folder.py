@@ -11,34 +11,25 @@ import secrets
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import asdict, fields
 from os import PathLike
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
-from numpy.typing import NDArray
 
 from surefoot_engine.errors import DataError, StorageError
-from surefoot_engine.network.distributions import Distributions
 from surefoot_engine.network.network import Network
-from surefoot_engine.network.schedule import Schedule
-from surefoot_engine.network.topology import Shapes, Topology
-from surefoot_engine.network.travel_times import Congestion, Taps, TravelTimes
+from surefoot_engine.storage.layout import Arrays, put_together, take_apart
 from surefoot_engine.traffic import with_overlay
 from surefoot_engine.util import durable
 from surefoot_engine.util.files import reason
-from surefoot_engine.util.numbering import Numbering
 
 MANIFEST = "surefoot.json"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Format 1 is the same without lengths, classes, road rules and the model of a trip."""
 
 _ARRAYS_FILE = re.compile(r"arrays-[0-9a-f]{16}\.bin")
 _ALIGNMENT = 64
-_PLAIN = ("tail", "head", "coordinates", "banned_turns", "no_through")
-_SOURCE = [each.name for each in fields(Distributions)]
-
-Arrays = dict[str, NDArray[Any]]
 
 
 def is_stored(folder: Path) -> bool:
@@ -68,7 +59,7 @@ def save_network(
     folder = Path(folder)
     check_destination(folder)
     network = with_overlay(network, None)
-    about, arrays = _take_apart(network)
+    about, arrays = take_apart(network)
     name = f"arrays-{secrets.token_hex(8)}.bin"
     is_new = not folder.exists()
     with durable.writing(folder), durable.locked(folder):
@@ -94,7 +85,7 @@ def open_stored(folder: Path) -> Network:
             raise
         return open_stored(folder)  # It was replaced between the two reads.
     with _damage(folder / MANIFEST):
-        return _put_together(about, arrays)
+        return put_together(about, arrays)
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:
@@ -110,7 +101,7 @@ def read_manifest(folder: Path) -> dict[str, Any]:
         crc = about.pop("crc32")
         if version < 1 or crc != _crc(about) or not _ARRAYS_FILE.fullmatch(about["file"]):
             raise ValueError
-    return about
+    return about | {"format": version}
 
 
 @contextmanager
@@ -174,62 +165,3 @@ def _map_arrays(folder: Path, about: dict[str, Any]) -> Arrays:
             key: np.frombuffer(memory, dtype, int(np.prod(shape)), offset).reshape(shape)
             for key, (dtype, shape, offset) in about["arrays"].items()
         }
-
-
-def _take_apart(network: Network) -> tuple[dict[str, Any], Arrays]:
-    topology, schedule = network.topology, network.schedule
-    arrays = {key: array for key in _PLAIN if (array := getattr(topology, key)) is not None}
-    arrays["node_ids"] = _pack(topology.node_ids)
-    if topology.shapes is not None:
-        arrays |= {f"shapes.{key}": array for key, array in topology.shapes._asdict().items()}
-    if topology.names is not None:
-        streets = Numbering()
-        arrays |= {"street": streets.of(topology.names), "streets": _pack(list(streets))}
-    distinct = list(dict.fromkeys([network.times, *network.time_sets.values()]))
-    for number, times in enumerate(distinct):
-        arrays[f"{number}.mean_s"] = times.mean_s
-        arrays |= {f"{number}.taps.{key}": array for key, array in times.taps._asdict().items()}
-        arrays |= {f"{number}.source.{key}": getattr(times.source, key) for key in _SOURCE}
-    about = {
-        "times": [
-            {"step_s": t.step_s, "modelled": bool(t.modelled), "congestion": asdict(t.congestion)}
-            for t in distinct
-        ],
-        "time_sets": [(name, distinct.index(times)) for name, times in network.time_sets.items()],
-        # Pairs, as the order of the sets matters and a JSON object need not keep it.
-        "schedule": schedule and (schedule.time_zone, list(schedule.sets.items())),
-    }
-    return about, arrays
-
-
-def _put_together(about: dict[str, Any], arrays: Arrays) -> Network:
-    shapes = names = None
-    if "shapes.first" in arrays:
-        shapes = Shapes._make(arrays[f"shapes.{key}"] for key in Shapes._fields)
-    if "streets" in arrays:
-        names = np.array(_unpack(arrays["streets"]), object)[arrays["street"]].tolist()
-    plain = {key: arrays[key] for key in _PLAIN if key in arrays}
-    topology = Topology(_unpack(arrays["node_ids"]), shapes=shapes, names=names, **plain)
-    distinct = [
-        TravelTimes(
-            times["step_s"],
-            Taps._make(arrays[f"{number}.taps.{key}"] for key in Taps._fields),
-            arrays[f"{number}.mean_s"],
-            Distributions(*(arrays[f"{number}.source.{key}"] for key in _SOURCE)),
-            Congestion(**{key: tuple(values) for key, values in times["congestion"].items()}),
-            times["modelled"],
-        )
-        for number, times in enumerate(about["times"])
-    ]
-    time_sets = {name: distinct[number] for name, number in about["time_sets"]}
-    zone, sets = about.get("schedule") or (None, ())
-    schedule = Schedule(zone, dict(sets)) if zone else None
-    return Network(topology, distinct[0], time_sets, schedule=schedule)
-
-
-def _pack(texts: Sequence[str]) -> NDArray[np.uint8]:
-    return np.frombuffer(json.dumps(list(texts), separators=(",", ":")).encode(), np.uint8)
-
-
-def _unpack(array: NDArray[np.uint8]) -> list[str]:
-    return list(json.loads(array.tobytes()))

@@ -45,7 +45,7 @@ def _with_step(network: Network, step_s: float) -> Network:
             fresh = round_to_steps(times.source, step_s)
         except TooLongError as error:
             raise InvalidArgumentError(f"on edge {error.row}, {error}", "step_s") from None
-        return replace(fresh, congestion=times.congestion, modelled=times.modelled)
+        return replace(times, step_s=step_s, taps=fresh.taps, mean_s=fresh.mean_s)
 
     new = {times: rounded(times) for times in {network.times, *network.time_sets.values()}}
     time_sets = {name: new[times] for name, times in network.time_sets.items()}

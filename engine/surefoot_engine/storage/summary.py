@@ -48,9 +48,9 @@ def summarise(path: Path) -> Summary:
     if topology.coordinates is not None and not np.isnan(topology.coordinates).all():
         corners = np.nanmin(topology.coordinates, axis=0), np.nanmax(topology.coordinates, axis=0)
         bounds = tuple((float(lat), float(lon)) for lat, lon in corners)
-    is_stored = path.is_dir() and stored.is_stored(path)
+    manifest = stored.read_manifest(path) if path.is_dir() and stored.is_stored(path) else {}
     return Summary(
-        format_version=stored.FORMAT_VERSION if is_stored else None,
+        format_version=manifest.get("format"),
         nodes=network.node_count,
         edges=network.edge_count,
         connected_nodes=len(connected),
@@ -66,5 +66,5 @@ def summarise(path: Path) -> Summary:
         schedule=network.schedule,
         network_version=today.version,
         closed_edges=int(np.isinf(today.times.mean_s).sum()),
-        notes=tuple(stored.read_manifest(path)["notes"]) if is_stored else (),
+        notes=tuple(manifest.get("notes", ())),
     )
