@@ -4,7 +4,7 @@ BIN := $(abspath $(VENV))/bin
 INSTALL := "$(BIN)/python" -m pip install --quiet --disable-pip-version-check -c constraints.txt
 export PATH := $(BIN):$(PATH)
 
-.PHONY: demo setup test lint
+.PHONY: demo setup test quick lint
 
 demo: $(VENV)/.installed
 	@"$(BIN)/surefoot" demo --output build
@@ -14,6 +14,9 @@ setup: $(VENV)/.installed-dev
 test: lint
 	@sh .ci/install-browser
 	"$(BIN)/pytest"
+
+quick: lint
+	"$(BIN)/pytest" -m "not slow"
 
 lint: setup
 	"$(BIN)/ruff" check

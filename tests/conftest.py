@@ -11,6 +11,21 @@ ROOT = Path(__file__).parent.parent
 # A suite that is started in the background ignores Ctrl-C, and so would every command that it runs.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
+SLOW_FOLDERS = [ROOT / "tests" / name for name in ("deploy", "security", "workers")]
+SLOW_FIXTURES = {"browser", "city_service", "data", "spawn", "start_service"}
+
+
+@pytest.hookimpl(tryfirst=True)  # Before `-m` picks by the marks.
+def pytest_collection_modifyitems(items):
+    """Marks as slow what needs Ray, a browser, outside data or a process of its own."""
+    for item in items:
+        if (
+            SLOW_FIXTURES.intersection(item.fixturenames)
+            or any(map(item.path.is_relative_to, SLOW_FOLDERS))
+            or hasattr(item.module, "Service")
+        ):
+            item.add_marker(pytest.mark.slow)
+
 
 @pytest.fixture(scope="session")
 def data():

@@ -2,7 +2,10 @@ import re
 import subprocess
 import sys
 
+import pytest
 
+
+@pytest.mark.slow
 def test_the_example_sends_the_best_van_round_a_closed_road(request):
     example = request.config.rootpath / "docs" / "dispatch.py"
     run = subprocess.run([sys.executable, example], capture_output=True, text=True, timeout=600)

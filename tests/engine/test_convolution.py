@@ -36,6 +36,7 @@ def test_both_ways_of_convolving_match_numpy(before):
         assert (out[1, : end - start][expected == 0] == 0).all()
 
 
+@pytest.mark.slow
 def test_the_kernels_are_right_on_a_cpu_without_wide_vectors(request):
     tests = [
         "test_convolution.py::test_both_ways_of_convolving_match_numpy",
