@@ -4,7 +4,7 @@ BIN := $(abspath $(VENV))/bin
 INSTALL := "$(BIN)/python" -m pip install --quiet --disable-pip-version-check -c constraints.txt
 export PATH := $(BIN):$(PATH)
 
-.PHONY: demo setup test quick lint
+.PHONY: demo setup test quick lint record-release
 
 demo: $(VENV)/.installed
 	@"$(BIN)/surefoot" demo --output build
@@ -24,6 +24,12 @@ lint: setup
 	"$(BIN)/mypy"
 	"$(BIN)/lint-imports"
 	cd proto && "$(BIN)/buf" lint
+	for image in tests/released/*/proto.binpb; do \
+		"$(BIN)/buf" breaking proto --against "$$image" || exit; \
+	done
+
+record-release: setup
+	"$(BIN)/python" -m tests.released.record $(VERSION)
 
 $(VENV)/.installed: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit("Surefoot needs Python 3.11 or newer: try make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'
