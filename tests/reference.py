@@ -4,6 +4,7 @@ They work on states, each a node and the edge that led there (None at the start)
 restrictions need no special case.
 """
 
+import heapq
 import math
 
 import numpy as np
@@ -135,3 +136,24 @@ def policy_values(network, destination, horizon_steps):
                 here[t] = max(here[t], value)
             again = instant if rose else []
     return {node_id: u[node, None] for node_id, node in number.items()}
+
+
+def best_path(network, origin, destination, budget_steps, values):
+    """The best (probability, edges) where there are too many paths to try, or (0, None).
+
+    No way of going on from a node beats its `values` from `policy_values`. So if partial paths are
+    taken in the order of that bound, the first to arrive is the best. It knows no turn
+    restrictions or congestion factors.
+    """
+    roads, ids = Roads(network), list(network.topology.node_ids)
+    queue = [(-1.0, (), (origin,), np.ones(1))]
+    while queue:
+        bound, edges, nodes, pmf = heapq.heappop(queue)
+        if nodes[-1] == destination:
+            return -bound, edges
+        for edge in roads.exits[network.topology.node_numbers[nodes[-1]]]:
+            if (there := ids[roads.head[edge]]) not in nodes:
+                longer = np.convolve(pmf, edge_pmf(network, edge))[: budget_steps + 1]
+                if bound := float(longer @ values[there][budget_steps::-1][: len(longer)]):
+                    heapq.heappush(queue, (-bound, (*edges, edge), (*nodes, there), longer))
+    return 0.0, None

@@ -17,6 +17,7 @@ def folder(tmp_path, monkeypatch):
     return tmp_path
 
 
+@pytest.mark.slow
 def test_fit_backtest_and_guide_with_todays_factor(cli, folder):
     fitted = cli("fit", "january.csv", "-o", "city")
     assert "25 nodes and 80 edges" in fitted.out
