@@ -7,7 +7,6 @@ from surefoot_cli.errors import SOME_ITEMS_FAILED
 from surefoot_cli.output import fields
 from surefoot_cli.terminal import format_duration, note, say
 from surefoot_cli.wording import abridge, caveats, streets
-from surefoot_engine.network.geometry import geojson, polyline
 from surefoot_engine.network.network import Network
 from surefoot_engine.results import Answer, Arrival, Route
 
@@ -16,7 +15,7 @@ _LEVELS = (0.5, 0.8, 0.95, 0.99)
 
 def drawn(path: Route | Arrival) -> dict[str, Any]:
     """The fields of an answer, and its line in the forms that maps take."""
-    return fields(path) | {"geojson": geojson(path.geometry), "polyline": polyline(path.geometry)}
+    return fields(path) | {"geojson": path.geojson, "polyline": path.polyline}
 
 
 def path_rows(path: Route | Arrival, network: Network | None) -> list[tuple[str, str]]:

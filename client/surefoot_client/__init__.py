@@ -24,7 +24,9 @@ from surefoot_client.results import (
     Route,
     Stats,
     Status,
+    Step,
     Trip,
+    Turn,
     Vehicle,
 )
 from surefoot_client.security import Tls
@@ -56,11 +58,13 @@ __all__ = [
     "ServiceStatus",
     "Stats",
     "Status",
+    "Step",
     "SurefootError",
     "Tls",
     "TrafficReport",
     "TrafficRow",
     "Trip",
+    "Turn",
     "UnavailableError",
     "Vehicle",
 ]

@@ -30,6 +30,9 @@ def decode_reach(reach: results_pb2.Reach) -> Reach:
         nodes=tuple(one.node for one in found),
         probabilities=tuple(one.probability for one in found),
         points=tuple((n.point.lat, n.point.lon) if n.HasField("point") else None for n in found),
+        destination_snap_m=reach.destination_snap_m
+        if reach.HasField("destination_snap_m")
+        else None,
     )
 
 
@@ -43,6 +46,7 @@ def _read_vehicle(vehicle: results_pb2.RankedVehicle) -> RankedVehicle:
         probability=vehicle.probability or (0.0 if has("probability") else None),
         expected_time_s=vehicle.expected_time_s or (0.0 if has("expected_time_s") else None),
         error=vehicle.error or None,
+        snap_m=vehicle.snap_m if has("snap_m") else None,
     )
     return ranked
 

@@ -88,7 +88,9 @@ def _fill_place(message: common_pb2.Place, value: Any) -> None:
         message.node = text(value)
         return
     try:
-        message.point.lat, message.point.lon = value
+        message.point.lat, message.point.lon, *heading = value
+        if heading:
+            (message.heading_deg,) = heading
     except (TypeError, ValueError, OverflowError):
         message.Clear()  # The service names the field, and in a batch fails this item alone.
 

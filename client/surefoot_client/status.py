@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from surefoot.traffic import TrafficReport as TrafficReport
+
 
 @dataclass(frozen=True)
 class NetworkInfo:
@@ -81,11 +83,3 @@ class Actors:
     policy_actors: int
     path_actors: int
     preprocessors: int
-
-
-@dataclass(frozen=True)
-class TrafficReport:
-    network_version: int
-    applied: int
-    unmatched: int
-    unmatched_lines: tuple[int, ...]

@@ -1,31 +1,11 @@
 """Traffic news as Python objects, for callers that have no table."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
 
+from surefoot.traffic import TrafficRow as TrafficRow
 from surefoot.v1 import admin_pb2
 from surefoot_client.errors import InvalidArgumentError
-
-
-@dataclass(frozen=True)
-class TrafficRow:
-    """One road and its news. The fields are the columns of a traffic table."""
-
-    from_node: str | None = None
-    to_node: str | None = None
-    edge_index: int | None = None
-    closed: bool | None = None
-    factor: float | None = None
-    speed_kph: float | None = None
-    time_s: float | None = None
-    samples_s: Sequence[float] | None = None
-    histogram: Mapping[float, float] | Sequence[tuple[float, float]] | None = None
-    mean_s: float | None = None
-    sd_s: float | None = None
-    family: str | None = None
-    mixture: Sequence[tuple[float, float, float]] | None = None
-    min_s: float | None = None
 
 
 def encode_row(number: int, row: TrafficRow) -> admin_pb2.TrafficRow:

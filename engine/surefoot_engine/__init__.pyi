@@ -25,7 +25,9 @@ from .results import Reach as Reach
 from .results import Route as Route
 from .results import Stats as Stats
 from .results import Status as Status
+from .results import Step as Step
 from .results import Trip as Trip
+from .results import Turn as Turn
 from .results import Vehicle as Vehicle
 from .router import Router as Router
 from .storage.exporting import export_network as export_network

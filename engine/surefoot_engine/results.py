@@ -1,224 +1,43 @@
-"""What the engine answers. Times are in seconds, and None stands for "there is none"."""
+"""What the engine takes and answers: the same types as the clients."""
 
-from dataclasses import dataclass, field
-from enum import StrEnum
-from typing import Any
+from surefoot.results import (
+    Answer,
+    Arrival,
+    Cell,
+    Frontier,
+    FrontierRoute,
+    Guidance,
+    Place,
+    Pruning,
+    RankedVehicle,
+    Ranking,
+    Reach,
+    Route,
+    Stats,
+    Status,
+    Step,
+    Trip,
+    Turn,
+    Vehicle,
+)
 
-from surefoot_engine.network.geometry import Line, geojson, polyline
-from surefoot_engine.network.places import Place
-
-
-class Status(StrEnum):
-    OK = "ok"
-    TOO_LATE = "too_late"
-    """Connected, but with no chance within the budget."""
-    UNREACHABLE = "unreachable"
-    INVALID = "invalid"
-    """In a batch only: the item's input makes no sense, and its `error` says why."""
-    NOT_FOUND = "not_found"
-    """In a batch only: the item names a place that the network does not have."""
-
-
-class Pruning(StrEnum):
-    AUTO = "auto"
-    NONE = "none"
-    CORRIDOR = "corridor"
-    POLICY = "policy"
-    PATH = "path"
-
-
-@dataclass(frozen=True)
-class Stats:
-    """How much work an answer took."""
-
-    pruning: Pruning = Pruning.NONE
-    """The pruning that ran, which is never `auto`."""
-    edges_considered: int = 0
-    """The edges of the graph that the policy was computed on."""
-    labels: int = 0
-    """The partial routes that the search made."""
-    warm: bool = False
-    """True if a policy that was already there served as the heuristic."""
-
-
-@dataclass(frozen=True, kw_only=True)
-class Answer:
-    """Which travel times an answer rests on."""
-
-    network_version: int = 1
-    time_set: str | None = None
-    modelled: bool = False
-    """True if the travel times are modelled, not measured."""
-
-
-class _Drawn:
-    """An answer's line in the forms that maps take."""
-
-    geometry: Line
-
-    @property
-    def geojson(self) -> dict[str, Any] | None:
-        """A LineString, or None if the network has no coordinates."""
-        return geojson(self.geometry)
-
-    @property
-    def polyline(self) -> str:
-        """An encoded polyline with five decimals."""
-        return polyline(self.geometry)
-
-
-@dataclass(frozen=True, kw_only=True)
-class Route(Answer, _Drawn):
-    """The fixed route with the best chance. With status `too_late`, the quickest on average."""
-
-    status: Status
-    budget_s: float | None
-    """None only from `budget_for`, when the destination is unreachable."""
-    probability: float = 0.0
-    proven_optimal: bool = True
-    upper_bound: float = 0.0
-    """No fixed route has a better chance. It is `probability` when that is proven optimal."""
-    nodes: tuple[str, ...] = ()
-    """The nodes passed. A trip between points starts before the first and ends after the last."""
-    edges: tuple[int, ...] = ()
-    """Edges by their position in the network, from 0. The first and last may be driven in part."""
-    expected_time_s: float | None = None
-    quantiles_s: dict[float, float] = field(default_factory=dict)
-    """For each level, the least time within which the route arrives with that probability."""
-    geometry: Line = ()
-    least_expected_probability: float = 0.0
-    least_expected_time_s: float | None = None
-    origin_snap_m: float | None = None
-    destination_snap_m: float | None = None
-    stats: Stats = Stats()
-
-
-@dataclass(frozen=True, kw_only=True)
-class Arrival(Answer, _Drawn):
-    """The travel time of one path: it takes at most `times_s[k]` with `probabilities[k]`."""
-
-    status: Status
-    """`unreachable` if the path drives a closed road."""
-    nodes: tuple[str, ...] = ()
-    edges: tuple[int, ...] = ()
-    budget_s: float | None = None
-    probability: float | None = None
-    """The chance of arriving within `budget_s`, if one was given."""
-    expected_time_s: float | None = None
-    quantiles_s: dict[float, float] = field(default_factory=dict)
-    times_s: tuple[float, ...] = ()
-    probabilities: tuple[float, ...] = ()
-    geometry: Line = ()
-
-
-@dataclass(frozen=True, kw_only=True)
-class FrontierRoute:
-    """A route that is best for every budget from `from_budget_s` to `to_budget_s`, inclusive."""
-
-    from_budget_s: float
-    to_budget_s: float
-    nodes: tuple[str, ...]
-    edges: tuple[int, ...]
-    expected_time_s: float
-    geometry: Line
-
-
-@dataclass(frozen=True, kw_only=True)
-class Frontier(Answer):
-    """The best routes of one trip for all budgets.
-
-    The curves have one value for each of `budgets_s`. Those start where a chance does, and end at
-    the horizon or where the least-expected-time route is sure.
-    """
-
-    status: Status
-    horizon_s: float | None
-    proven_optimal: bool = True
-    routes: tuple[FrontierRoute, ...] = ()
-    """By rising budget. A route that is best in two separate ranges is listed twice."""
-    budgets_s: tuple[float, ...] = ()
-    probabilities: tuple[float, ...] = ()
-    least_expected_probabilities: tuple[float, ...] = ()
-    policy_probabilities: tuple[float, ...] = ()
-    least_expected: FrontierRoute | None = None
-    stats: Stats = Stats()
-
-
-@dataclass(frozen=True, kw_only=True)
-class Guidance(Answer):
-    """The next road for a vehicle, and its chance if it keeps following the guidance."""
-
-    status: Status
-    probability: float = 0.0
-    arrived: bool = False
-    edge: int | None = None
-    next_node: str | None = None
-    """Where `edge` leads. None also if the destination lies on `edge`, before its end."""
-    street: str = ""
-
-
-@dataclass(frozen=True)
-class Vehicle:
-    id: str
-    place: Place
-    time_left_s: float
-
-
-@dataclass(frozen=True, kw_only=True)
-class RankedVehicle:
-    id: str
-    status: Status
-    probability: float | None = None
-    """The chance under guidance. None if the vehicle's input is bad."""
-    expected_time_s: float | None = None
-    """The least expected time to the destination, which breaks ties."""
-    error: str | None = None
-
-
-@dataclass(frozen=True, kw_only=True)
-class Ranking(Answer):
-    vehicles: tuple[RankedVehicle, ...]
-    """The best chance first, and vehicles with bad input last."""
-
-
-@dataclass(frozen=True, kw_only=True)
-class Cell(Answer):
-    """One entry of a matrix. `row` indexes the origins and `column` the destinations."""
-
-    row: int
-    column: int
-    status: Status
-    probability: float | None = None
-    budget_s: float | None = None
-    proven_optimal: bool = True
-    error: str | None = None
-
-
-@dataclass(frozen=True, kw_only=True)
-class Reach(Answer):
-    """The nodes from which a guided vehicle makes it. The tuples have one value for each node."""
-
-    nodes: tuple[str, ...]
-    probabilities: tuple[float, ...]
-    points: tuple[tuple[float, float] | None, ...]
-    """(lat, lon), where the node has coordinates."""
-
-    @property
-    def geojson(self) -> dict[str, Any]:
-        """A FeatureCollection of points. A node without coordinates has no geometry."""
-        features = [
-            {
-                "type": "Feature",
-                "geometry": point and {"type": "Point", "coordinates": [point[1], point[0]]},
-                "properties": {"node": node, "probability": chance},
-            }
-            for node, chance, point in zip(self.nodes, self.probabilities, self.points, strict=True)
-        ]
-        return {"type": "FeatureCollection", "features": features}
-
-
-@dataclass(frozen=True)
-class Trip:
-    origin: Place
-    destination: Place
-    budget_s: float
+__all__ = [
+    "Answer",
+    "Arrival",
+    "Cell",
+    "Frontier",
+    "FrontierRoute",
+    "Guidance",
+    "Place",
+    "Pruning",
+    "RankedVehicle",
+    "Ranking",
+    "Reach",
+    "Route",
+    "Stats",
+    "Status",
+    "Step",
+    "Trip",
+    "Turn",
+    "Vehicle",
+]

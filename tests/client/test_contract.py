@@ -16,7 +16,7 @@ from surefoot_engine import results
 PROTO = Path(__file__).parents[2] / "proto"
 RESULTS = [
     "Route", "Stats", "Arrival", "Frontier", "FrontierRoute", "Guidance", "RankedVehicle",
-    "Ranking", "Cell",
+    "Ranking", "Cell", "Step",
 ]  # fmt: skip
 
 
@@ -34,8 +34,16 @@ def test_the_committed_stubs_are_current(tmp_path):
 
 
 @pytest.mark.parametrize("name", [*RESULTS, "Reach", "Trip", "Vehicle"])
-def test_the_client_has_the_fields_of_the_engine(name):
-    assert names(getattr(surefoot_client, name)) == names(getattr(results, name))
+def test_the_client_has_the_types_of_the_engine(name):
+    assert getattr(surefoot_client, name) is getattr(results, name)
+
+
+def test_a_result_is_made_by_position_or_with_defaults():
+    ok = results.Status.OK
+    by_position = results.Cell(1, None, False, 2, 3, ok, None, None, True, None)
+    assert by_position == results.Cell(row=2, column=3, status=ok)
+    with pytest.raises(TypeError, match="status"):
+        results.Cell(row=2, column=3)
 
 
 @pytest.mark.parametrize("name", RESULTS)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from surefoot.lines import polyline
 from surefoot_engine import (
     InvalidArgumentError,
     NotFoundError,
@@ -14,7 +15,6 @@ from surefoot_engine import (
     apply_traffic,
     load_network,
 )
-from surefoot_engine.network.geometry import polyline
 from surefoot_engine.network.places import locate_destination, locate_trip
 from tests import reference
 from tests.maps import DEGREE_M, at, table_network

@@ -50,7 +50,11 @@ def batch_place(given: common_pb2.Place) -> Place:
     """A missing place becomes one that the engine rejects, so that its item fails alone."""
     if given.HasField("node"):
         return given.node
-    return (given.point.lat, given.point.lon) if given.HasField("point") else (math.nan, math.nan)
+    if not given.HasField("point"):
+        return math.nan, math.nan
+    if given.HasField("heading_deg"):
+        return given.point.lat, given.point.lon, given.heading_deg
+    return given.point.lat, given.point.lon
 
 
 def time_set(conditions: common_pb2.Conditions, network: Network) -> str | None:

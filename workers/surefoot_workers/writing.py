@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 
 from google.protobuf.message import Message
 
+from surefoot import lines
 from surefoot.v1 import common_pb2, results_pb2
-from surefoot_engine.network import geometry
 from surefoot_engine.results import Ranking, Reach
 
 Kind = TypeVar("Kind", bound=Message)
@@ -45,6 +45,8 @@ def ranking(found: Ranking) -> results_pb2.Ranking:
             added.probability = vehicle.probability
         if vehicle.expected_time_s is not None:
             added.expected_time_s = vehicle.expected_time_s
+        if vehicle.snap_m is not None:
+            added.snap_m = vehicle.snap_m
         if vehicle.error is not None:
             added.error = vehicle.error
     return written
@@ -52,7 +54,10 @@ def ranking(found: Ranking) -> results_pb2.Ranking:
 
 def reach(found: Reach, as_geojson: bool) -> results_pb2.Reach:
     written = results_pb2.Reach(
-        network_version=found.network_version, time_set=found.time_set, modelled=found.modelled
+        network_version=found.network_version,
+        time_set=found.time_set,
+        modelled=found.modelled,
+        destination_snap_m=found.destination_snap_m,
     )
     if as_geojson:
         written.geojson = _json(found.geojson)
@@ -103,13 +108,13 @@ def _numbers(enum: Any) -> dict[str, Any]:
     return {v.name.removeprefix(f"{enum.name.upper()}_").lower(): v.number for v in enum.values}
 
 
-def _write_geometry(target: Any, line: geometry.Line, geometry_format: str | None) -> None:
+def _write_geometry(target: Any, line: lines.Line, geometry_format: str | None) -> None:
     if not line or geometry_format == "none":
         return
     if geometry_format == "polyline":
-        target.geometry.polyline = geometry.polyline(line)
+        target.geometry.polyline = lines.polyline(line)
     elif geometry_format == "geojson":
-        target.geometry.geojson = _json(geometry.geojson(line))
+        target.geometry.geojson = _json(lines.geojson(line))
     else:
         lats, lons = zip(*line, strict=True)
         target.geometry.lats.extend(lats)

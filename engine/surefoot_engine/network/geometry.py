@@ -1,16 +1,13 @@
 """The line that a route draws on a map."""
 
 from collections.abc import Sequence
-from typing import Any, TypeAlias
 
 import numpy as np
 
+from surefoot.lines import Line as Line
 from surefoot_engine.network.segments import Segments, segments_of
 from surefoot_engine.network.topology import Topology
 from surefoot_engine.util.arrays import F64, Ints, take_rows
-
-Line: TypeAlias = tuple[tuple[float, float], ...]
-"""Points as (lat, lon)."""
 
 
 def trace(
@@ -56,25 +53,3 @@ def _point_at(points: F64, lengths_m: F64, share: float) -> tuple[int, F64]:
 
 def _wrapped(degrees: float) -> float:
     return (degrees + 180) % 360 - 180
-
-
-def geojson(line: Line) -> dict[str, Any] | None:
-    """A GeoJSON LineString, whose points are [lon, lat]. None if the line is empty."""
-    if not line:
-        return None
-    return {"type": "LineString", "coordinates": [[lon, lat] for lat, lon in line]}
-
-
-def polyline(line: Line) -> str:
-    """The line in Google's encoded polyline format, with five decimals."""
-    if not line:
-        return ""
-    degrees = np.array(line)
-    units = np.trunc(degrees * 1e5 + np.copysign(0.5, degrees)).astype(np.int64)
-    deltas = np.diff(units, axis=0, prepend=0).reshape(-1, 1)
-    # Each signed difference goes out in groups of five bits, lowest first; 32 marks "more follow".
-    rest = ((deltas << 1) ^ (deltas >> 63)) >> np.arange(0, 35, 5)
-    codes = (rest & 31) + 32 * (rest > 31) + 63
-    sent = rest > 0
-    sent[:, 0] = True
-    return str(codes[sent].astype(np.uint8).tobytes().decode("ascii"))

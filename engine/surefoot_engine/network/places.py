@@ -2,10 +2,11 @@
 
 import re
 from numbers import Integral, Real
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from surefoot.results import Place as Place
 from surefoot_engine.errors import InvalidArgumentError
 from surefoot_engine.network.segments import segments_of
 from surefoot_engine.network.spot import Point, Spot
@@ -14,9 +15,6 @@ from surefoot_engine.network.travel_times import TravelTimes
 
 if TYPE_CHECKING:
     from surefoot_engine.network.snapping import Snapper
-
-Place: TypeAlias = str | tuple[float, float]
-"""A node id, or a point as "lat,lon" or (lat, lon)."""
 
 
 def locate_destination(

@@ -1,10 +1,11 @@
 """Makes the next version of a network. The old one stays as it is for the queries still on it."""
 
 import hashlib
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
+from surefoot.traffic import TrafficReport as TrafficReport
 from surefoot_engine.errors import DataError, InvalidArgumentError, NotFoundError
 from surefoot_engine.network.distributions import Distributions
 from surefoot_engine.network.network import Network
@@ -18,16 +19,6 @@ from surefoot_engine.traffic.update import TrafficUpdate
 from surefoot_engine.util.arrays import I64, offsets
 
 _LISTED = 100
-
-
-@dataclass(frozen=True, kw_only=True)
-class TrafficReport:
-    network_version: int
-    applied: int
-    """The rows that named a road of the network."""
-    unmatched: int
-    unmatched_lines: tuple[int, ...] = ()
-    """The lines of the first 100 unmatched rows. Typed rows count from 1."""
 
 
 def apply_traffic(network: Network, update: TrafficUpdate) -> tuple[Network, TrafficReport]:

@@ -1,6 +1,6 @@
 """A traffic update, read from a table or from typed rows and checked before any network is."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
 from os import PathLike
 from typing import Any
@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from surefoot.traffic import TrafficRow as TrafficRow
 from surefoot_engine import limits
 from surefoot_engine.errors import DataError
 from surefoot_engine.network.distributions import Distributions
@@ -21,31 +22,6 @@ _ALIASES = {
     "to": ("to", "to_node", "to_osm_node", "to_osm_id"),
     "speed_kph": ("speed_kph", "speed_kmh", "km/h"),
 }
-
-
-@dataclass(frozen=True)
-class TrafficRow:
-    """One road and its news: new times in one form, a `factor` or a speed, and `closed`.
-
-    The road is each edge from `from_node` to `to_node`, or the one at `edge_index`.
-    """
-
-    from_node: str | None = None
-    to_node: str | None = None
-    edge_index: int | None = None
-    closed: bool | None = None
-    """True closes the road and False reopens it. New times alone do neither."""
-    factor: float | None = None
-    """Multiplies the network's own times, not those of an earlier update."""
-    speed_kph: float | None = None
-    time_s: float | None = None
-    samples_s: Sequence[float] | None = None
-    histogram: Mapping[float, float] | Sequence[tuple[float, float]] | None = None
-    mean_s: float | None = None
-    sd_s: float | None = None
-    family: str | None = None
-    mixture: Sequence[tuple[float, float, float]] | None = None
-    min_s: float | None = None
 
 
 @dataclass(frozen=True, eq=False)

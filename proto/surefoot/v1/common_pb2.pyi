@@ -157,8 +157,13 @@ class Place(_message.Message):
 
     NODE_FIELD_NUMBER: _builtins.int
     POINT_FIELD_NUMBER: _builtins.int
+    HEADING_DEG_FIELD_NUMBER: _builtins.int
     node: _builtins.str
-    """A node id. Text of the form "lat,lon" that is no node's id is read as a point."""
+    """A node id. Text of the form "lat,lon" or "lat,lon,heading" that is no node's id is a point."""
+    heading_deg: _builtins.float
+    """With a point: the heading of a moving vehicle, in degrees clockwise from north. The vehicle
+    is put on the road, and the side, that it is driving on.
+    """
     @_builtins.property
     def point(self) -> Global___LatLon:
         """A point, which is snapped to the nearest road."""
@@ -168,13 +173,19 @@ class Place(_message.Message):
         *,
         node: _builtins.str = ...,
         point: Global___LatLon | None = ...,
+        heading_deg: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["kind", b"kind", "node", b"node", "point", b"point"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_heading_deg", b"_heading_deg", "heading_deg", b"heading_deg", "kind", b"kind", "node", b"node", "point", b"point"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["kind", b"kind", "node", b"node", "point", b"point"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_heading_deg", b"_heading_deg", "heading_deg", b"heading_deg", "kind", b"kind", "node", b"node", "point", b"point"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__heading_deg: _TypeAlias = _typing.Literal["heading_deg"]  # noqa: Y015
+    _WhichOneofArgType__heading_deg: _TypeAlias = _typing.Literal["_heading_deg", b"_heading_deg"]  # noqa: Y015
     _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["node", "point"]  # noqa: Y015
     _WhichOneofArgType_kind: _TypeAlias = _typing.Literal["kind", b"kind"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__heading_deg) -> _WhichOneofReturnType__heading_deg | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType_kind) -> _WhichOneofReturnType_kind | None: ...
 
 Global___Place: _TypeAlias = Place  # noqa: Y015

@@ -7,6 +7,7 @@ from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 from google.protobuf.internal import containers as _containers
+from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
 from surefoot.v1 import common_pb2 as _common_pb2
 import builtins as _builtins
 import sys
@@ -18,6 +19,66 @@ else:
     from typing_extensions import TypeAlias as _TypeAlias, Never as _Never
 
 DESCRIPTOR: _descriptor.FileDescriptor
+
+class _Turn:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _TurnEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Turn.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    TURN_UNSPECIFIED: _Turn.ValueType  # 0
+    """Never sent."""
+    TURN_DEPART: _Turn.ValueType  # 1
+    """The first step of a route."""
+    TURN_STRAIGHT: _Turn.ValueType  # 2
+    """Straight on."""
+    TURN_SLIGHT_LEFT: _Turn.ValueType  # 3
+    """Bear left."""
+    TURN_LEFT: _Turn.ValueType  # 4
+    """Turn left."""
+    TURN_SHARP_LEFT: _Turn.ValueType  # 5
+    """Turn sharply left."""
+    TURN_SLIGHT_RIGHT: _Turn.ValueType  # 6
+    """Bear right."""
+    TURN_RIGHT: _Turn.ValueType  # 7
+    """Turn right."""
+    TURN_SHARP_RIGHT: _Turn.ValueType  # 8
+    """Turn sharply right."""
+    TURN_U_TURN: _Turn.ValueType  # 9
+    """Turn back."""
+    TURN_ROUNDABOUT: _Turn.ValueType  # 10
+    """Through a roundabout."""
+    TURN_UNKNOWN: _Turn.ValueType  # 11
+    """The network has no coordinates to tell by."""
+
+class Turn(_Turn, metaclass=_TurnEnumTypeWrapper):
+    """How a driver gets onto a street."""
+
+TURN_UNSPECIFIED: Turn.ValueType  # 0
+"""Never sent."""
+TURN_DEPART: Turn.ValueType  # 1
+"""The first step of a route."""
+TURN_STRAIGHT: Turn.ValueType  # 2
+"""Straight on."""
+TURN_SLIGHT_LEFT: Turn.ValueType  # 3
+"""Bear left."""
+TURN_LEFT: Turn.ValueType  # 4
+"""Turn left."""
+TURN_SHARP_LEFT: Turn.ValueType  # 5
+"""Turn sharply left."""
+TURN_SLIGHT_RIGHT: Turn.ValueType  # 6
+"""Bear right."""
+TURN_RIGHT: Turn.ValueType  # 7
+"""Turn right."""
+TURN_SHARP_RIGHT: Turn.ValueType  # 8
+"""Turn sharply right."""
+TURN_U_TURN: Turn.ValueType  # 9
+"""Turn back."""
+TURN_ROUNDABOUT: Turn.ValueType  # 10
+"""Through a roundabout."""
+TURN_UNKNOWN: Turn.ValueType  # 11
+"""The network has no coordinates to tell by."""
+Global___Turn: _TypeAlias = Turn  # noqa: Y015
 
 @_typing.final
 class Geometry(_message.Message):
@@ -91,6 +152,42 @@ class Quantile(_message.Message):
 Global___Quantile: _TypeAlias = Quantile  # noqa: Y015
 
 @_typing.final
+class Step(_message.Message):
+    """The stretch of a route along one street."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: _builtins.int
+    TURN_FIELD_NUMBER: _builtins.int
+    DISTANCE_M_FIELD_NUMBER: _builtins.int
+    EXPECTED_TIME_S_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    """The street's name, or empty."""
+    turn: Global___Turn.ValueType
+    """The turn onto it."""
+    distance_m: _builtins.float
+    """Its length in metres. Absent where the network has neither lengths nor coordinates."""
+    expected_time_s: _builtins.float
+    """Its mean travel time."""
+    def __init__(
+        self,
+        *,
+        name: _builtins.str = ...,
+        turn: Global___Turn.ValueType = ...,
+        distance_m: _builtins.float | None = ...,
+        expected_time_s: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_distance_m", b"_distance_m", "distance_m", b"distance_m"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_distance_m", b"_distance_m", "distance_m", b"distance_m", "expected_time_s", b"expected_time_s", "name", b"name", "turn", b"turn"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__distance_m: _TypeAlias = _typing.Literal["distance_m"]  # noqa: Y015
+    _WhichOneofArgType__distance_m: _TypeAlias = _typing.Literal["_distance_m", b"_distance_m"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__distance_m) -> _WhichOneofReturnType__distance_m | None: ...
+
+Global___Step: _TypeAlias = Step  # noqa: Y015
+
+@_typing.final
 class Stats(_message.Message):
     """How much work an answer took."""
 
@@ -148,6 +245,8 @@ class Route(_message.Message):
     ORIGIN_SNAP_M_FIELD_NUMBER: _builtins.int
     DESTINATION_SNAP_M_FIELD_NUMBER: _builtins.int
     STATS_FIELD_NUMBER: _builtins.int
+    DISTANCE_M_FIELD_NUMBER: _builtins.int
+    STEPS_FIELD_NUMBER: _builtins.int
     network_version: _builtins.int
     """The version of the network that gave this answer. Each traffic update raises it by one."""
     time_set: _builtins.str
@@ -174,6 +273,8 @@ class Route(_message.Message):
     """If the origin was a point: its distance from the road, in metres."""
     destination_snap_m: _builtins.float
     """If the destination was a point: its distance from the road, in metres."""
+    distance_m: _builtins.float
+    """Its length in metres. Absent where the network has neither lengths nor coordinates."""
     @_builtins.property
     def nodes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """The nodes passed. A trip between points starts before the first and ends after the last."""
@@ -193,6 +294,10 @@ class Route(_message.Message):
     @_builtins.property
     def stats(self) -> Global___Stats:
         """The work done."""
+
+    @_builtins.property
+    def steps(self) -> _containers.RepeatedCompositeFieldContainer[Global___Step]:
+        """Directions: one step a street."""
 
     def __init__(
         self,
@@ -215,15 +320,19 @@ class Route(_message.Message):
         origin_snap_m: _builtins.float | None = ...,
         destination_snap_m: _builtins.float | None = ...,
         stats: Global___Stats | None = ...,
+        distance_m: _builtins.float | None = ...,
+        steps: _abc.Iterable[Global___Step] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_budget_s", b"_budget_s", "_destination_snap_m", b"_destination_snap_m", "_expected_time_s", b"_expected_time_s", "_least_expected_time_s", b"_least_expected_time_s", "_origin_snap_m", b"_origin_snap_m", "_time_set", b"_time_set", "budget_s", b"budget_s", "destination_snap_m", b"destination_snap_m", "expected_time_s", b"expected_time_s", "geometry", b"geometry", "least_expected_time_s", b"least_expected_time_s", "origin_snap_m", b"origin_snap_m", "stats", b"stats", "time_set", b"time_set"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_budget_s", b"_budget_s", "_destination_snap_m", b"_destination_snap_m", "_distance_m", b"_distance_m", "_expected_time_s", b"_expected_time_s", "_least_expected_time_s", b"_least_expected_time_s", "_origin_snap_m", b"_origin_snap_m", "_time_set", b"_time_set", "budget_s", b"budget_s", "destination_snap_m", b"destination_snap_m", "distance_m", b"distance_m", "expected_time_s", b"expected_time_s", "geometry", b"geometry", "least_expected_time_s", b"least_expected_time_s", "origin_snap_m", b"origin_snap_m", "stats", b"stats", "time_set", b"time_set"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_budget_s", b"_budget_s", "_destination_snap_m", b"_destination_snap_m", "_expected_time_s", b"_expected_time_s", "_least_expected_time_s", b"_least_expected_time_s", "_origin_snap_m", b"_origin_snap_m", "_time_set", b"_time_set", "budget_s", b"budget_s", "destination_snap_m", b"destination_snap_m", "edges", b"edges", "expected_time_s", b"expected_time_s", "geometry", b"geometry", "least_expected_probability", b"least_expected_probability", "least_expected_time_s", b"least_expected_time_s", "modelled", b"modelled", "network_version", b"network_version", "nodes", b"nodes", "origin_snap_m", b"origin_snap_m", "probability", b"probability", "proven_optimal", b"proven_optimal", "quantiles_s", b"quantiles_s", "stats", b"stats", "status", b"status", "time_set", b"time_set", "upper_bound", b"upper_bound"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_budget_s", b"_budget_s", "_destination_snap_m", b"_destination_snap_m", "_distance_m", b"_distance_m", "_expected_time_s", b"_expected_time_s", "_least_expected_time_s", b"_least_expected_time_s", "_origin_snap_m", b"_origin_snap_m", "_time_set", b"_time_set", "budget_s", b"budget_s", "destination_snap_m", b"destination_snap_m", "distance_m", b"distance_m", "edges", b"edges", "expected_time_s", b"expected_time_s", "geometry", b"geometry", "least_expected_probability", b"least_expected_probability", "least_expected_time_s", b"least_expected_time_s", "modelled", b"modelled", "network_version", b"network_version", "nodes", b"nodes", "origin_snap_m", b"origin_snap_m", "probability", b"probability", "proven_optimal", b"proven_optimal", "quantiles_s", b"quantiles_s", "stats", b"stats", "status", b"status", "steps", b"steps", "time_set", b"time_set", "upper_bound", b"upper_bound"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__budget_s: _TypeAlias = _typing.Literal["budget_s"]  # noqa: Y015
     _WhichOneofArgType__budget_s: _TypeAlias = _typing.Literal["_budget_s", b"_budget_s"]  # noqa: Y015
     _WhichOneofReturnType__destination_snap_m: _TypeAlias = _typing.Literal["destination_snap_m"]  # noqa: Y015
     _WhichOneofArgType__destination_snap_m: _TypeAlias = _typing.Literal["_destination_snap_m", b"_destination_snap_m"]  # noqa: Y015
+    _WhichOneofReturnType__distance_m: _TypeAlias = _typing.Literal["distance_m"]  # noqa: Y015
+    _WhichOneofArgType__distance_m: _TypeAlias = _typing.Literal["_distance_m", b"_distance_m"]  # noqa: Y015
     _WhichOneofReturnType__expected_time_s: _TypeAlias = _typing.Literal["expected_time_s"]  # noqa: Y015
     _WhichOneofArgType__expected_time_s: _TypeAlias = _typing.Literal["_expected_time_s", b"_expected_time_s"]  # noqa: Y015
     _WhichOneofReturnType__least_expected_time_s: _TypeAlias = _typing.Literal["least_expected_time_s"]  # noqa: Y015
@@ -236,6 +345,8 @@ class Route(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__budget_s) -> _WhichOneofReturnType__budget_s | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__destination_snap_m) -> _WhichOneofReturnType__destination_snap_m | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__distance_m) -> _WhichOneofReturnType__distance_m | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__expected_time_s) -> _WhichOneofReturnType__expected_time_s | None: ...
     @_typing.overload
@@ -266,6 +377,8 @@ class Arrival(_message.Message):
     TIMES_S_FIELD_NUMBER: _builtins.int
     PROBABILITIES_FIELD_NUMBER: _builtins.int
     GEOMETRY_FIELD_NUMBER: _builtins.int
+    DISTANCE_M_FIELD_NUMBER: _builtins.int
+    STEPS_FIELD_NUMBER: _builtins.int
     network_version: _builtins.int
     """The version of the network that gave this answer. Each traffic update raises it by one."""
     time_set: _builtins.str
@@ -280,6 +393,8 @@ class Arrival(_message.Message):
     """The chance of arriving within that budget."""
     expected_time_s: _builtins.float
     """The mean travel time."""
+    distance_m: _builtins.float
+    """Its length in metres. Absent where the network has neither lengths nor coordinates."""
     @_builtins.property
     def nodes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """The nodes passed."""
@@ -304,6 +419,10 @@ class Arrival(_message.Message):
     def geometry(self) -> Global___Geometry:
         """The path's line on a map."""
 
+    @_builtins.property
+    def steps(self) -> _containers.RepeatedCompositeFieldContainer[Global___Step]:
+        """Directions: one step a street."""
+
     def __init__(
         self,
         *,
@@ -320,13 +439,17 @@ class Arrival(_message.Message):
         times_s: _abc.Iterable[_builtins.float] | None = ...,
         probabilities: _abc.Iterable[_builtins.float] | None = ...,
         geometry: Global___Geometry | None = ...,
+        distance_m: _builtins.float | None = ...,
+        steps: _abc.Iterable[Global___Step] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_budget_s", b"_budget_s", "_expected_time_s", b"_expected_time_s", "_probability", b"_probability", "_time_set", b"_time_set", "budget_s", b"budget_s", "expected_time_s", b"expected_time_s", "geometry", b"geometry", "probability", b"probability", "time_set", b"time_set"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_budget_s", b"_budget_s", "_distance_m", b"_distance_m", "_expected_time_s", b"_expected_time_s", "_probability", b"_probability", "_time_set", b"_time_set", "budget_s", b"budget_s", "distance_m", b"distance_m", "expected_time_s", b"expected_time_s", "geometry", b"geometry", "probability", b"probability", "time_set", b"time_set"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_budget_s", b"_budget_s", "_expected_time_s", b"_expected_time_s", "_probability", b"_probability", "_time_set", b"_time_set", "budget_s", b"budget_s", "edges", b"edges", "expected_time_s", b"expected_time_s", "geometry", b"geometry", "modelled", b"modelled", "network_version", b"network_version", "nodes", b"nodes", "probabilities", b"probabilities", "probability", b"probability", "quantiles_s", b"quantiles_s", "status", b"status", "time_set", b"time_set", "times_s", b"times_s"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_budget_s", b"_budget_s", "_distance_m", b"_distance_m", "_expected_time_s", b"_expected_time_s", "_probability", b"_probability", "_time_set", b"_time_set", "budget_s", b"budget_s", "distance_m", b"distance_m", "edges", b"edges", "expected_time_s", b"expected_time_s", "geometry", b"geometry", "modelled", b"modelled", "network_version", b"network_version", "nodes", b"nodes", "probabilities", b"probabilities", "probability", b"probability", "quantiles_s", b"quantiles_s", "status", b"status", "steps", b"steps", "time_set", b"time_set", "times_s", b"times_s"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__budget_s: _TypeAlias = _typing.Literal["budget_s"]  # noqa: Y015
     _WhichOneofArgType__budget_s: _TypeAlias = _typing.Literal["_budget_s", b"_budget_s"]  # noqa: Y015
+    _WhichOneofReturnType__distance_m: _TypeAlias = _typing.Literal["distance_m"]  # noqa: Y015
+    _WhichOneofArgType__distance_m: _TypeAlias = _typing.Literal["_distance_m", b"_distance_m"]  # noqa: Y015
     _WhichOneofReturnType__expected_time_s: _TypeAlias = _typing.Literal["expected_time_s"]  # noqa: Y015
     _WhichOneofArgType__expected_time_s: _TypeAlias = _typing.Literal["_expected_time_s", b"_expected_time_s"]  # noqa: Y015
     _WhichOneofReturnType__probability: _TypeAlias = _typing.Literal["probability"]  # noqa: Y015
@@ -335,6 +458,8 @@ class Arrival(_message.Message):
     _WhichOneofArgType__time_set: _TypeAlias = _typing.Literal["_time_set", b"_time_set"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__budget_s) -> _WhichOneofReturnType__budget_s | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__distance_m) -> _WhichOneofReturnType__distance_m | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__expected_time_s) -> _WhichOneofReturnType__expected_time_s | None: ...
     @_typing.overload
@@ -356,12 +481,15 @@ class FrontierRoute(_message.Message):
     EDGES_FIELD_NUMBER: _builtins.int
     EXPECTED_TIME_S_FIELD_NUMBER: _builtins.int
     GEOMETRY_FIELD_NUMBER: _builtins.int
+    DISTANCE_M_FIELD_NUMBER: _builtins.int
     from_budget_s: _builtins.float
     """The least budget of the range."""
     to_budget_s: _builtins.float
     """The greatest budget of the range, inclusive."""
     expected_time_s: _builtins.float
     """The route's mean travel time."""
+    distance_m: _builtins.float
+    """Its length in metres. Absent where the network has neither lengths nor coordinates."""
     @_builtins.property
     def nodes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """The nodes passed."""
@@ -383,12 +511,15 @@ class FrontierRoute(_message.Message):
         edges: _abc.Iterable[_builtins.int] | None = ...,
         expected_time_s: _builtins.float = ...,
         geometry: Global___Geometry | None = ...,
+        distance_m: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["geometry", b"geometry"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_distance_m", b"_distance_m", "distance_m", b"distance_m", "geometry", b"geometry"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["edges", b"edges", "expected_time_s", b"expected_time_s", "from_budget_s", b"from_budget_s", "geometry", b"geometry", "nodes", b"nodes", "to_budget_s", b"to_budget_s"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_distance_m", b"_distance_m", "distance_m", b"distance_m", "edges", b"edges", "expected_time_s", b"expected_time_s", "from_budget_s", b"from_budget_s", "geometry", b"geometry", "nodes", b"nodes", "to_budget_s", b"to_budget_s"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__distance_m: _TypeAlias = _typing.Literal["distance_m"]  # noqa: Y015
+    _WhichOneofArgType__distance_m: _TypeAlias = _typing.Literal["_distance_m", b"_distance_m"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__distance_m) -> _WhichOneofReturnType__distance_m | None: ...
 
 Global___FrontierRoute: _TypeAlias = FrontierRoute  # noqa: Y015
 
@@ -411,6 +542,8 @@ class Frontier(_message.Message):
     POLICY_PROBABILITIES_FIELD_NUMBER: _builtins.int
     LEAST_EXPECTED_FIELD_NUMBER: _builtins.int
     STATS_FIELD_NUMBER: _builtins.int
+    ORIGIN_SNAP_M_FIELD_NUMBER: _builtins.int
+    DESTINATION_SNAP_M_FIELD_NUMBER: _builtins.int
     network_version: _builtins.int
     """The version of the network that gave this answer. Each traffic update raises it by one."""
     time_set: _builtins.str
@@ -423,6 +556,10 @@ class Frontier(_message.Message):
     """The greatest budget covered."""
     proven_optimal: _builtins.bool
     """False if the search reached max_labels first."""
+    origin_snap_m: _builtins.float
+    """If the origin was a point: its distance from the road, in metres."""
+    destination_snap_m: _builtins.float
+    """If the destination was a point: its distance from the road, in metres."""
     @_builtins.property
     def routes(self) -> _containers.RepeatedCompositeFieldContainer[Global___FrontierRoute]:
         """By rising budget. A route that is best in two separate ranges is listed twice."""
@@ -467,17 +604,27 @@ class Frontier(_message.Message):
         policy_probabilities: _abc.Iterable[_builtins.float] | None = ...,
         least_expected: Global___FrontierRoute | None = ...,
         stats: Global___Stats | None = ...,
+        origin_snap_m: _builtins.float | None = ...,
+        destination_snap_m: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_horizon_s", b"_horizon_s", "_time_set", b"_time_set", "horizon_s", b"horizon_s", "least_expected", b"least_expected", "stats", b"stats", "time_set", b"time_set"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_destination_snap_m", b"_destination_snap_m", "_horizon_s", b"_horizon_s", "_origin_snap_m", b"_origin_snap_m", "_time_set", b"_time_set", "destination_snap_m", b"destination_snap_m", "horizon_s", b"horizon_s", "least_expected", b"least_expected", "origin_snap_m", b"origin_snap_m", "stats", b"stats", "time_set", b"time_set"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_horizon_s", b"_horizon_s", "_time_set", b"_time_set", "budgets_s", b"budgets_s", "horizon_s", b"horizon_s", "least_expected", b"least_expected", "least_expected_probabilities", b"least_expected_probabilities", "modelled", b"modelled", "network_version", b"network_version", "policy_probabilities", b"policy_probabilities", "probabilities", b"probabilities", "proven_optimal", b"proven_optimal", "routes", b"routes", "stats", b"stats", "status", b"status", "time_set", b"time_set"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_destination_snap_m", b"_destination_snap_m", "_horizon_s", b"_horizon_s", "_origin_snap_m", b"_origin_snap_m", "_time_set", b"_time_set", "budgets_s", b"budgets_s", "destination_snap_m", b"destination_snap_m", "horizon_s", b"horizon_s", "least_expected", b"least_expected", "least_expected_probabilities", b"least_expected_probabilities", "modelled", b"modelled", "network_version", b"network_version", "origin_snap_m", b"origin_snap_m", "policy_probabilities", b"policy_probabilities", "probabilities", b"probabilities", "proven_optimal", b"proven_optimal", "routes", b"routes", "stats", b"stats", "status", b"status", "time_set", b"time_set"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__destination_snap_m: _TypeAlias = _typing.Literal["destination_snap_m"]  # noqa: Y015
+    _WhichOneofArgType__destination_snap_m: _TypeAlias = _typing.Literal["_destination_snap_m", b"_destination_snap_m"]  # noqa: Y015
     _WhichOneofReturnType__horizon_s: _TypeAlias = _typing.Literal["horizon_s"]  # noqa: Y015
     _WhichOneofArgType__horizon_s: _TypeAlias = _typing.Literal["_horizon_s", b"_horizon_s"]  # noqa: Y015
+    _WhichOneofReturnType__origin_snap_m: _TypeAlias = _typing.Literal["origin_snap_m"]  # noqa: Y015
+    _WhichOneofArgType__origin_snap_m: _TypeAlias = _typing.Literal["_origin_snap_m", b"_origin_snap_m"]  # noqa: Y015
     _WhichOneofReturnType__time_set: _TypeAlias = _typing.Literal["time_set"]  # noqa: Y015
     _WhichOneofArgType__time_set: _TypeAlias = _typing.Literal["_time_set", b"_time_set"]  # noqa: Y015
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__destination_snap_m) -> _WhichOneofReturnType__destination_snap_m | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__horizon_s) -> _WhichOneofReturnType__horizon_s | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__origin_snap_m) -> _WhichOneofReturnType__origin_snap_m | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__time_set) -> _WhichOneofReturnType__time_set | None: ...
 
@@ -498,6 +645,8 @@ class Guidance(_message.Message):
     EDGE_FIELD_NUMBER: _builtins.int
     NEXT_NODE_FIELD_NUMBER: _builtins.int
     STREET_FIELD_NUMBER: _builtins.int
+    SNAP_M_FIELD_NUMBER: _builtins.int
+    DESTINATION_SNAP_M_FIELD_NUMBER: _builtins.int
     network_version: _builtins.int
     """The version of the network that gave this answer. Each traffic update raises it by one."""
     time_set: _builtins.str
@@ -516,6 +665,10 @@ class Guidance(_message.Message):
     """Where that edge leads. Absent also if the destination lies on it, before its end."""
     street: _builtins.str
     """The edge's street name, or empty."""
+    snap_m: _builtins.float
+    """If the vehicle's place was a point: its distance from the road, in metres."""
+    destination_snap_m: _builtins.float
+    """If the destination was a point: its distance from the road, in metres."""
     def __init__(
         self,
         *,
@@ -528,21 +681,31 @@ class Guidance(_message.Message):
         edge: _builtins.int | None = ...,
         next_node: _builtins.str | None = ...,
         street: _builtins.str = ...,
+        snap_m: _builtins.float | None = ...,
+        destination_snap_m: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_edge", b"_edge", "_next_node", b"_next_node", "_time_set", b"_time_set", "edge", b"edge", "next_node", b"next_node", "time_set", b"time_set"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_destination_snap_m", b"_destination_snap_m", "_edge", b"_edge", "_next_node", b"_next_node", "_snap_m", b"_snap_m", "_time_set", b"_time_set", "destination_snap_m", b"destination_snap_m", "edge", b"edge", "next_node", b"next_node", "snap_m", b"snap_m", "time_set", b"time_set"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_edge", b"_edge", "_next_node", b"_next_node", "_time_set", b"_time_set", "arrived", b"arrived", "edge", b"edge", "modelled", b"modelled", "network_version", b"network_version", "next_node", b"next_node", "probability", b"probability", "status", b"status", "street", b"street", "time_set", b"time_set"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_destination_snap_m", b"_destination_snap_m", "_edge", b"_edge", "_next_node", b"_next_node", "_snap_m", b"_snap_m", "_time_set", b"_time_set", "arrived", b"arrived", "destination_snap_m", b"destination_snap_m", "edge", b"edge", "modelled", b"modelled", "network_version", b"network_version", "next_node", b"next_node", "probability", b"probability", "snap_m", b"snap_m", "status", b"status", "street", b"street", "time_set", b"time_set"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__destination_snap_m: _TypeAlias = _typing.Literal["destination_snap_m"]  # noqa: Y015
+    _WhichOneofArgType__destination_snap_m: _TypeAlias = _typing.Literal["_destination_snap_m", b"_destination_snap_m"]  # noqa: Y015
     _WhichOneofReturnType__edge: _TypeAlias = _typing.Literal["edge"]  # noqa: Y015
     _WhichOneofArgType__edge: _TypeAlias = _typing.Literal["_edge", b"_edge"]  # noqa: Y015
     _WhichOneofReturnType__next_node: _TypeAlias = _typing.Literal["next_node"]  # noqa: Y015
     _WhichOneofArgType__next_node: _TypeAlias = _typing.Literal["_next_node", b"_next_node"]  # noqa: Y015
+    _WhichOneofReturnType__snap_m: _TypeAlias = _typing.Literal["snap_m"]  # noqa: Y015
+    _WhichOneofArgType__snap_m: _TypeAlias = _typing.Literal["_snap_m", b"_snap_m"]  # noqa: Y015
     _WhichOneofReturnType__time_set: _TypeAlias = _typing.Literal["time_set"]  # noqa: Y015
     _WhichOneofArgType__time_set: _TypeAlias = _typing.Literal["_time_set", b"_time_set"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__destination_snap_m) -> _WhichOneofReturnType__destination_snap_m | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__edge) -> _WhichOneofReturnType__edge | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__next_node) -> _WhichOneofReturnType__next_node | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__snap_m) -> _WhichOneofReturnType__snap_m | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__time_set) -> _WhichOneofReturnType__time_set | None: ...
 
@@ -559,6 +722,7 @@ class RankedVehicle(_message.Message):
     PROBABILITY_FIELD_NUMBER: _builtins.int
     EXPECTED_TIME_S_FIELD_NUMBER: _builtins.int
     ERROR_FIELD_NUMBER: _builtins.int
+    SNAP_M_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """The id from the request."""
     status: _common_pb2.Status.ValueType
@@ -569,6 +733,8 @@ class RankedVehicle(_message.Message):
     """Its least expected time to the destination, which breaks ties."""
     error: _builtins.str
     """What is wrong with its input."""
+    snap_m: _builtins.float
+    """If the vehicle's place was a point: its distance from the road, in metres."""
     def __init__(
         self,
         *,
@@ -577,10 +743,11 @@ class RankedVehicle(_message.Message):
         probability: _builtins.float | None = ...,
         expected_time_s: _builtins.float | None = ...,
         error: _builtins.str | None = ...,
+        snap_m: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_error", b"_error", "_expected_time_s", b"_expected_time_s", "_probability", b"_probability", "error", b"error", "expected_time_s", b"expected_time_s", "probability", b"probability"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_error", b"_error", "_expected_time_s", b"_expected_time_s", "_probability", b"_probability", "_snap_m", b"_snap_m", "error", b"error", "expected_time_s", b"expected_time_s", "probability", b"probability", "snap_m", b"snap_m"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_error", b"_error", "_expected_time_s", b"_expected_time_s", "_probability", b"_probability", "error", b"error", "expected_time_s", b"expected_time_s", "id", b"id", "probability", b"probability", "status", b"status"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_error", b"_error", "_expected_time_s", b"_expected_time_s", "_probability", b"_probability", "_snap_m", b"_snap_m", "error", b"error", "expected_time_s", b"expected_time_s", "id", b"id", "probability", b"probability", "snap_m", b"snap_m", "status", b"status"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__error: _TypeAlias = _typing.Literal["error"]  # noqa: Y015
     _WhichOneofArgType__error: _TypeAlias = _typing.Literal["_error", b"_error"]  # noqa: Y015
@@ -588,12 +755,16 @@ class RankedVehicle(_message.Message):
     _WhichOneofArgType__expected_time_s: _TypeAlias = _typing.Literal["_expected_time_s", b"_expected_time_s"]  # noqa: Y015
     _WhichOneofReturnType__probability: _TypeAlias = _typing.Literal["probability"]  # noqa: Y015
     _WhichOneofArgType__probability: _TypeAlias = _typing.Literal["_probability", b"_probability"]  # noqa: Y015
+    _WhichOneofReturnType__snap_m: _TypeAlias = _typing.Literal["snap_m"]  # noqa: Y015
+    _WhichOneofArgType__snap_m: _TypeAlias = _typing.Literal["_snap_m", b"_snap_m"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__error) -> _WhichOneofReturnType__error | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__expected_time_s) -> _WhichOneofReturnType__expected_time_s | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__probability) -> _WhichOneofReturnType__probability | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__snap_m) -> _WhichOneofReturnType__snap_m | None: ...
 
 Global___RankedVehicle: _TypeAlias = RankedVehicle  # noqa: Y015
 
@@ -607,12 +778,15 @@ class Ranking(_message.Message):
     TIME_SET_FIELD_NUMBER: _builtins.int
     MODELLED_FIELD_NUMBER: _builtins.int
     VEHICLES_FIELD_NUMBER: _builtins.int
+    DESTINATION_SNAP_M_FIELD_NUMBER: _builtins.int
     network_version: _builtins.int
     """The version of the network that gave this answer. Each traffic update raises it by one."""
     time_set: _builtins.str
     """The named set of travel times that was used."""
     modelled: _builtins.bool
     """True if the travel times are modelled, not measured."""
+    destination_snap_m: _builtins.float
+    """If the destination was a point: its distance from the road, in metres."""
     @_builtins.property
     def vehicles(self) -> _containers.RepeatedCompositeFieldContainer[Global___RankedVehicle]:
         """The best chance first, and vehicles with bad input last."""
@@ -624,13 +798,19 @@ class Ranking(_message.Message):
         time_set: _builtins.str | None = ...,
         modelled: _builtins.bool = ...,
         vehicles: _abc.Iterable[Global___RankedVehicle] | None = ...,
+        destination_snap_m: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_time_set", b"_time_set", "time_set", b"time_set"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_destination_snap_m", b"_destination_snap_m", "_time_set", b"_time_set", "destination_snap_m", b"destination_snap_m", "time_set", b"time_set"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_time_set", b"_time_set", "modelled", b"modelled", "network_version", b"network_version", "time_set", b"time_set", "vehicles", b"vehicles"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_destination_snap_m", b"_destination_snap_m", "_time_set", b"_time_set", "destination_snap_m", b"destination_snap_m", "modelled", b"modelled", "network_version", b"network_version", "time_set", b"time_set", "vehicles", b"vehicles"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__destination_snap_m: _TypeAlias = _typing.Literal["destination_snap_m"]  # noqa: Y015
+    _WhichOneofArgType__destination_snap_m: _TypeAlias = _typing.Literal["_destination_snap_m", b"_destination_snap_m"]  # noqa: Y015
     _WhichOneofReturnType__time_set: _TypeAlias = _typing.Literal["time_set"]  # noqa: Y015
     _WhichOneofArgType__time_set: _TypeAlias = _typing.Literal["_time_set", b"_time_set"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__destination_snap_m) -> _WhichOneofReturnType__destination_snap_m | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__time_set) -> _WhichOneofReturnType__time_set | None: ...
 
 Global___Ranking: _TypeAlias = Ranking  # noqa: Y015
@@ -651,6 +831,9 @@ class Cell(_message.Message):
     BUDGET_S_FIELD_NUMBER: _builtins.int
     PROVEN_OPTIMAL_FIELD_NUMBER: _builtins.int
     ERROR_FIELD_NUMBER: _builtins.int
+    DISTANCE_M_FIELD_NUMBER: _builtins.int
+    ORIGIN_SNAP_M_FIELD_NUMBER: _builtins.int
+    DESTINATION_SNAP_M_FIELD_NUMBER: _builtins.int
     network_version: _builtins.int
     """The version of the network that gave this answer. Each traffic update raises it by one."""
     time_set: _builtins.str
@@ -671,6 +854,12 @@ class Cell(_message.Message):
     """False if a route search reached its limit of work."""
     error: _builtins.str
     """What is wrong with this cell's input."""
+    distance_m: _builtins.float
+    """The route's length in metres. For a guided vehicle, the route on which it would set off."""
+    origin_snap_m: _builtins.float
+    """If the origin was a point: its distance from the road, in metres."""
+    destination_snap_m: _builtins.float
+    """If the destination was a point: its distance from the road, in metres."""
     def __init__(
         self,
         *,
@@ -684,15 +873,24 @@ class Cell(_message.Message):
         budget_s: _builtins.float | None = ...,
         proven_optimal: _builtins.bool = ...,
         error: _builtins.str | None = ...,
+        distance_m: _builtins.float | None = ...,
+        origin_snap_m: _builtins.float | None = ...,
+        destination_snap_m: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_budget_s", b"_budget_s", "_error", b"_error", "_probability", b"_probability", "_time_set", b"_time_set", "budget_s", b"budget_s", "error", b"error", "probability", b"probability", "time_set", b"time_set"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_budget_s", b"_budget_s", "_destination_snap_m", b"_destination_snap_m", "_distance_m", b"_distance_m", "_error", b"_error", "_origin_snap_m", b"_origin_snap_m", "_probability", b"_probability", "_time_set", b"_time_set", "budget_s", b"budget_s", "destination_snap_m", b"destination_snap_m", "distance_m", b"distance_m", "error", b"error", "origin_snap_m", b"origin_snap_m", "probability", b"probability", "time_set", b"time_set"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_budget_s", b"_budget_s", "_error", b"_error", "_probability", b"_probability", "_time_set", b"_time_set", "budget_s", b"budget_s", "column", b"column", "error", b"error", "modelled", b"modelled", "network_version", b"network_version", "probability", b"probability", "proven_optimal", b"proven_optimal", "row", b"row", "status", b"status", "time_set", b"time_set"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_budget_s", b"_budget_s", "_destination_snap_m", b"_destination_snap_m", "_distance_m", b"_distance_m", "_error", b"_error", "_origin_snap_m", b"_origin_snap_m", "_probability", b"_probability", "_time_set", b"_time_set", "budget_s", b"budget_s", "column", b"column", "destination_snap_m", b"destination_snap_m", "distance_m", b"distance_m", "error", b"error", "modelled", b"modelled", "network_version", b"network_version", "origin_snap_m", b"origin_snap_m", "probability", b"probability", "proven_optimal", b"proven_optimal", "row", b"row", "status", b"status", "time_set", b"time_set"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__budget_s: _TypeAlias = _typing.Literal["budget_s"]  # noqa: Y015
     _WhichOneofArgType__budget_s: _TypeAlias = _typing.Literal["_budget_s", b"_budget_s"]  # noqa: Y015
+    _WhichOneofReturnType__destination_snap_m: _TypeAlias = _typing.Literal["destination_snap_m"]  # noqa: Y015
+    _WhichOneofArgType__destination_snap_m: _TypeAlias = _typing.Literal["_destination_snap_m", b"_destination_snap_m"]  # noqa: Y015
+    _WhichOneofReturnType__distance_m: _TypeAlias = _typing.Literal["distance_m"]  # noqa: Y015
+    _WhichOneofArgType__distance_m: _TypeAlias = _typing.Literal["_distance_m", b"_distance_m"]  # noqa: Y015
     _WhichOneofReturnType__error: _TypeAlias = _typing.Literal["error"]  # noqa: Y015
     _WhichOneofArgType__error: _TypeAlias = _typing.Literal["_error", b"_error"]  # noqa: Y015
+    _WhichOneofReturnType__origin_snap_m: _TypeAlias = _typing.Literal["origin_snap_m"]  # noqa: Y015
+    _WhichOneofArgType__origin_snap_m: _TypeAlias = _typing.Literal["_origin_snap_m", b"_origin_snap_m"]  # noqa: Y015
     _WhichOneofReturnType__probability: _TypeAlias = _typing.Literal["probability"]  # noqa: Y015
     _WhichOneofArgType__probability: _TypeAlias = _typing.Literal["_probability", b"_probability"]  # noqa: Y015
     _WhichOneofReturnType__time_set: _TypeAlias = _typing.Literal["time_set"]  # noqa: Y015
@@ -700,7 +898,13 @@ class Cell(_message.Message):
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__budget_s) -> _WhichOneofReturnType__budget_s | None: ...
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__destination_snap_m) -> _WhichOneofReturnType__destination_snap_m | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__distance_m) -> _WhichOneofReturnType__distance_m | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__error) -> _WhichOneofReturnType__error | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__origin_snap_m) -> _WhichOneofReturnType__origin_snap_m | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__probability) -> _WhichOneofReturnType__probability | None: ...
     @_typing.overload
@@ -751,6 +955,7 @@ class Reach(_message.Message):
     MODELLED_FIELD_NUMBER: _builtins.int
     NODES_FIELD_NUMBER: _builtins.int
     GEOJSON_FIELD_NUMBER: _builtins.int
+    DESTINATION_SNAP_M_FIELD_NUMBER: _builtins.int
     network_version: _builtins.int
     """The version of the network that gave this answer. Each traffic update raises it by one."""
     time_set: _builtins.str
@@ -759,6 +964,8 @@ class Reach(_message.Message):
     """True if the travel times are modelled, not measured."""
     geojson: _builtins.str
     """The text of a GeoJSON FeatureCollection with one Point a node, if it was asked for."""
+    destination_snap_m: _builtins.float
+    """If the destination was a point: its distance from the road, in metres."""
     @_builtins.property
     def nodes(self) -> _containers.RepeatedCompositeFieldContainer[Global___ReachedNode]:
         """The nodes, unless GeoJSON was asked for."""
@@ -771,15 +978,20 @@ class Reach(_message.Message):
         modelled: _builtins.bool = ...,
         nodes: _abc.Iterable[Global___ReachedNode] | None = ...,
         geojson: _builtins.str | None = ...,
+        destination_snap_m: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_geojson", b"_geojson", "_time_set", b"_time_set", "geojson", b"geojson", "time_set", b"time_set"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_destination_snap_m", b"_destination_snap_m", "_geojson", b"_geojson", "_time_set", b"_time_set", "destination_snap_m", b"destination_snap_m", "geojson", b"geojson", "time_set", b"time_set"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_geojson", b"_geojson", "_time_set", b"_time_set", "geojson", b"geojson", "modelled", b"modelled", "network_version", b"network_version", "nodes", b"nodes", "time_set", b"time_set"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_destination_snap_m", b"_destination_snap_m", "_geojson", b"_geojson", "_time_set", b"_time_set", "destination_snap_m", b"destination_snap_m", "geojson", b"geojson", "modelled", b"modelled", "network_version", b"network_version", "nodes", b"nodes", "time_set", b"time_set"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__destination_snap_m: _TypeAlias = _typing.Literal["destination_snap_m"]  # noqa: Y015
+    _WhichOneofArgType__destination_snap_m: _TypeAlias = _typing.Literal["_destination_snap_m", b"_destination_snap_m"]  # noqa: Y015
     _WhichOneofReturnType__geojson: _TypeAlias = _typing.Literal["geojson"]  # noqa: Y015
     _WhichOneofArgType__geojson: _TypeAlias = _typing.Literal["_geojson", b"_geojson"]  # noqa: Y015
     _WhichOneofReturnType__time_set: _TypeAlias = _typing.Literal["time_set"]  # noqa: Y015
     _WhichOneofArgType__time_set: _TypeAlias = _typing.Literal["_time_set", b"_time_set"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__destination_snap_m) -> _WhichOneofReturnType__destination_snap_m | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__geojson) -> _WhichOneofReturnType__geojson | None: ...
     @_typing.overload
