@@ -4,6 +4,7 @@ import csv
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import compress, islice
 from operator import itemgetter
 from os import PathLike
@@ -73,6 +74,14 @@ def read_table(
                 progress(text.buffer.tell())
 
 
+def has_header(content: bytes, name: str, columns: Mapping[str, Sequence[str]]) -> bool:
+    """Whether `read_table` would find all these columns, each under one of its headers."""
+    with open_text(content, name) as text:
+        top = list(islice(text, _TITLE_LINES))
+    return _find_header(top, name, list(columns), columns) is not None
+
+
+@lru_cache(4096)
 def _key(header: str) -> str:
     """What is left of a header without its case and padding: "Time (s)" is time_s."""
     return re.sub(r"[\W_]+", "_", header.casefold()).strip("_")

@@ -14,8 +14,9 @@ from surefoot_engine.learning.backtest.promises import Promise, promises_for, pr
 from surefoot_engine.learning.backtest.replay import Replay
 from surefoot_engine.learning.backtest.scores import LEVELS, Backtest, Level, Tally
 from surefoot_engine.learning.observed.edge_times import Observations, Roads, find_roads, observe
+from surefoot_engine.learning.observed.ledger import Sources
 from surefoot_engine.learning.observed.periods import Calendar
-from surefoot_engine.learning.observed.rows import Rows, Sources, read_rows
+from surefoot_engine.learning.observed.rows import Rows, read_rows
 from surefoot_engine.network.connectivity import connectivity
 from surefoot_engine.network.network import Network
 from surefoot_engine.router import Router

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from surefoot_engine.learning.observed.rows import SetAside
+from surefoot_engine.learning.observed.ledger import SetAside
 from surefoot_engine.util.arrays import F64, Ints
 
 LEVELS = (0.5, 0.8, 0.9, 0.95)

@@ -7,7 +7,8 @@ import numpy as np
 from surefoot_engine.errors import DataError
 from surefoot_engine.learning.fit.sample_routes import sample_routes
 from surefoot_engine.learning.observed.edge_times import observe
-from surefoot_engine.learning.observed.rows import SetAside, Sources, read_rows
+from surefoot_engine.learning.observed.ledger import SetAside, Sources
+from surefoot_engine.learning.observed.rows import read_rows
 from surefoot_engine.limits import MAX_FACTOR, MIN_FACTOR
 from surefoot_engine.network.network import Network
 

@@ -15,8 +15,9 @@ from surefoot_engine.importers.job import Job, Progress
 from surefoot_engine.learning.fit.fitter import Fitter
 from surefoot_engine.learning.fit.report import FitReport
 from surefoot_engine.learning.observed.edge_times import Observations, observe
+from surefoot_engine.learning.observed.ledger import Sources
 from surefoot_engine.learning.observed.periods import Calendar, Period
-from surefoot_engine.learning.observed.rows import Rows, Sources, read_rows
+from surefoot_engine.learning.observed.rows import Rows, read_rows
 from surefoot_engine.network.network import Network
 from surefoot_engine.network.rounding import check_step
 from surefoot_engine.network.schedule import Schedule

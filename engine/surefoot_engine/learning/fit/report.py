@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import ClassVar
 
-from surefoot_engine.learning.observed.rows import SetAside
+from surefoot_engine.learning.observed.ledger import SetAside
 from surefoot_engine.network.travel_times import Congestion
 
 _FEW_PERIODS = 10

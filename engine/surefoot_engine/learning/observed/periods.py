@@ -2,15 +2,17 @@
 
 import re
 from dataclasses import dataclass, field
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime, timedelta, tzinfo
 from typing import NamedTuple
 
 import numpy as np
 
 from surefoot_engine import limits
+from surefoot_engine.errors import DataError
 from surefoot_engine.learning.observed.timestamps import TimestampError, parse_timestamps
 from surefoot_engine.network.schedule import Schedule, find_zone
-from surefoot_engine.util.arrays import I32
+from surefoot_engine.tables import Table
+from surefoot_engine.util.arrays import F64, I32
 from surefoot_engine.util.numbering import Numbering
 
 _SECONDS = re.compile(r":(?<=\d:\d\d:)[0-5]\d(?:[.,]\d+)?(?!\d)")
@@ -64,6 +66,31 @@ class Calendar:
             period = Period(label or start, name or scheduled)
             numbers.append(self.periods.setdefault(period, len(self.periods)))
         return np.array(numbers, np.int32)
+
+    def number_moments(
+        self, unix_s: F64, zone: tzinfo | None, label: I32, time_set: I32, words: list[str]
+    ) -> I32:
+        """The period of each moment, which may be NaN. Its label and its set index `words`."""
+        grain_s = 60 if self.period_s % 60 == 0 else 1
+        ticks, tick = np.unique(unix_s // grain_s * grain_s, return_inverse=True)
+        known = ticks[~np.isnan(ticks)].tolist()
+        timed = self._periods_of([datetime.fromtimestamp(at_s, zone or UTC) for at_s in known])
+        timed.append(Period("", None))
+        pairs, pair = np.unique(label.astype(np.int64) * len(words) + time_set, return_inverse=True)
+        cells, cell = np.unique(tick * len(pairs) + pair, return_inverse=True)
+        numbers = []
+        for key in cells.tolist():
+            start, scheduled = timed[key // len(pairs)]
+            own_label, own_set = divmod(int(pairs[key % len(pairs)]), len(words))
+            period = Period(words[own_label] or start, words[own_set] or scheduled)
+            numbers.append(self.periods.setdefault(period, len(self.periods)))
+        return np.array(numbers, np.int32)[cell]
+
+    def check_columns(self, table: Table, timestamp: str) -> None:
+        if self.schedule and timestamp not in table and "time_set" not in table:
+            raise DataError(
+                f"{table.name}: sets of travel times need a column timestamp, or else time_set"
+            )
 
     def _local(self, moments: list[datetime], utc: bool) -> list[datetime]:
         """The moments on the schedule's clock, or else all in UTC or all without a zone."""

@@ -1,55 +1,30 @@
 """Tables of observations as flat arrays, with an account of the rows that are set aside."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from itertools import chain, count
-from os import PathLike
-from typing import TypeAlias
 
 import numpy as np
 
 from surefoot_engine import limits
-from surefoot_engine.errors import DataError, InvalidArgumentError
+from surefoot_engine.errors import DataError
+from surefoot_engine.learning.observed.headers import ROADS, SPEEDS_MPS, SPREADS, TIMES_S
+from surefoot_engine.learning.observed.ledger import Ledger, Sources, check_rows, listed
 from surefoot_engine.learning.observed.periods import Calendar, Period, When
 from surefoot_engine.learning.observed.timestamps import TimestampError
 from surefoot_engine.tables import Table, read_table
 from surefoot_engine.tables.table import quote
-from surefoot_engine.util.arrays import F64, I32, I64, Bools
+from surefoot_engine.util.arrays import F64, I32, I64
 from surefoot_engine.util.numbering import Numbering
 
-Source: TypeAlias = str | PathLike[str] | bytes
-Sources: TypeAlias = Source | Iterable[Source]
-"""A table's path or its content, or several of them."""
-
-_TIMES_S = {"time_s": 1.0, "time_min": 60.0}
-_SPEEDS_MPS = {"speed_kph": 1 / 3.6, "speed_mph": 0.44704, "speed_mps": 1.0}
-_SPREADS = {"speed_kph": "speed_kph_stddev", "speed_mph": "speed_mph_stddev"}
 _OTHERS = ("length_m", "period", "timestamp", "utc_timestamp", "time_set", "nodes")
-_ALIASES = {
-    "from": ("from", "osm_start_node_id", "origin"),
-    "to": ("to", "osm_end_node_id", "destination"),
-    "time_s": ("time_s", "travel_time_s", "duration_s"),
-    "speed_kph": ("speed_kph", "speed_kph_mean", "speed_kmh"),
-    "speed_mph": ("speed_mph", "speed_mph_mean"),
-    "timestamp": ("timestamp", "depart_at"),
-}
 # What a division by a zero time or speed leaves in a table.
 _ENDLESS = frozenset(("inf", "-inf", "Inf", "-Inf", "Infinity", "-Infinity", "#DIV/0!"))
 
 
-@dataclass(frozen=True)
-class SetAside:
-    """Rows that were not used, for one reason."""
-
-    reason: str
-    rows: int
-    first: str
-    """The file and line of the first of them."""
-
-
 @dataclass(eq=False)
-class Rows:
+class Rows(Ledger):
     """One entry a row. A row has a time, or else a speed; NaN stands for what it lacks."""
 
     tail: I32
@@ -62,65 +37,26 @@ class Rows:
     length_m: F64
     period: I32
     """Indexes into `periods`."""
-    line: I64
-    usable: Bools
     node_ids: list[str]
     periods: list[Period]
     paths: list[str]
     """The cells of the column `nodes`, or nothing if no table has it."""
-    files: list[tuple[str, int]]
-    """Each file's name, and the row after its last."""
-    set_aside: list[SetAside] = field(default_factory=list)
-
-    def __len__(self) -> int:
-        return len(self.line)
-
-    @property
-    def name(self) -> str:
-        return self.files[0][0] + " and the other files" * (len(self.files) > 1)
-
-    def where(self, row: int) -> str:
-        name = next(name for name, stop in self.files if row < stop)
-        return f"{name}, line {self.line[row]}"
-
-    def drop(self, bad: Bools, reason: str) -> None:
-        """Sets rows aside. Each is counted once, under the first reason that applies."""
-        rows = np.flatnonzero(bad & self.usable)
-        if len(rows):
-            self.set_aside.append(SetAside(reason, len(rows), self.where(int(rows[0]))))
-            self.usable[rows] = False
-
-    def require_some(self) -> None:
-        if not len(self):
-            raise DataError(f"{self.name}: the table has a header but no rows")
-        if not self.usable.any():
-            raise self.refusal()
-
-    def refusal(self) -> DataError:
-        """The error for when no row is left, which names the commonest reason."""
-        most = max(self.set_aside, key=lambda kind: kind.rows)
-        return DataError(
-            f"{most.first}: {most.reason}; no row can be used, {most.rows:,} for this reason"
-        )
 
 
 def read_rows(
     sources: Sources, calendar: Calendar | None, progress: Callable[[int], object] | None = None
 ) -> Rows:
     """Without a `calendar`, all rows are of one period. `progress` is told the rows read."""
-    sources = [sources] if isinstance(sources, str | bytes | PathLike) else list(sources)
-    if not sources:
-        raise InvalidArgumentError("name at least one table", "observations")
     nodes, timed, calendar = Numbering(), calendar is not None, calendar or Calendar()
     ends, values, periods, untimed, files = [], [], [], [], []
     lines: list[I64] = []
     paths: list[str] = []
     total = 0
-    optional = (*_TIMES_S, *_SPEEDS_MPS, *_SPREADS.values(), *_OTHERS)
-    for source in sources:
+    optional = (*TIMES_S, *SPEEDS_MPS, *SPREADS.values(), *_OTHERS)
+    for source in listed(sources):
         cells: defaultdict[tuple[str, ...], int] = defaultdict(count().__next__)
         whens, chunks = [], len(lines)
-        for table in read_table(source, ("from", "to"), optional, aliases=_ALIASES):
+        for table in read_table(source, ("from", "to"), optional, aliases=ROADS):
             pairs = zip(*(table.texts(end, required=False) for end in ("from", "to")), strict=True)
             ends.append(nodes.of(chain.from_iterable(pairs)))
             values.append(_values(table))
@@ -132,8 +68,7 @@ def read_rows(
             if "nodes" in table:
                 paths += [""] * (total - len(paths)) + table.texts("nodes", required=False)
             total += len(table)
-            if total > limits.MAX_OBSERVATIONS:
-                raise DataError(f"{table.name}: past the limit of {limits.MAX_OBSERVATIONS:,} rows")
+            check_rows(table.name, total)
             if progress:
                 progress(total)
         which, distinct = np.concatenate(whens), [When(*texts) for texts in cells]
@@ -171,36 +106,33 @@ def read_rows(
 def _time_columns(table: Table, calendar: Calendar) -> tuple[str, str, str]:
     """The columns that make a `When`. Timestamps that decide nothing are left unread."""
     stamp = "utc_timestamp" if "utc_timestamp" in table else "timestamp"
-    if calendar.schedule and stamp not in table and "time_set" not in table:
-        raise DataError(
-            f"{table.name}: sets of travel times need a column timestamp, or else time_set"
-        )
+    calendar.check_columns(table, stamp)
     unneeded = "period" in table and not calendar.schedule
     return "period", "" if unneeded else stamp, "time_set"
 
 
 def _values(table: Table) -> F64:
     """Rows of times, speeds, spreads and lengths, in seconds and metres."""
-    if not any(column in table for column in (*_TIMES_S, *_SPEEDS_MPS)):
-        known = ", ".join((*_TIMES_S, *_SPEEDS_MPS))
+    if not any(column in table for column in (*TIMES_S, *SPEEDS_MPS)):
+        known = ", ".join((*TIMES_S, *SPEEDS_MPS))
         raise DataError(
             f"{table.name}: the header has no time or speed with its unit; use one of {known}"
         )
     values = np.full((4, len(table)), np.nan)
     time_s, speed_mps, spread, length_m = values
     with np.errstate(all="ignore"):
-        for column, unit in _TIMES_S.items():
-            np.copyto(time_s, _numbers(table, column) * unit, where=np.isnan(time_s))
-        for column, unit in _SPEEDS_MPS.items():
-            speeds, wanted = _numbers(table, column), np.isnan(time_s) & np.isnan(speed_mps)
+        for column, unit in TIMES_S.items():
+            np.copyto(time_s, finite_numbers(table, column) * unit, where=np.isnan(time_s))
+        for column, unit in SPEEDS_MPS.items():
+            speeds, wanted = finite_numbers(table, column), np.isnan(time_s) & np.isnan(speed_mps)
             np.copyto(speed_mps, speeds * unit, where=wanted)
-            np.copyto(spread, _numbers(table, _SPREADS.get(column, "")) / speeds, where=wanted)
+            np.copyto(spread, finite_numbers(table, SPREADS.get(column, "")) / speeds, where=wanted)
     spread[np.isnan(spread)] = 0
-    length_m[:] = _numbers(table, "length_m")
+    length_m[:] = finite_numbers(table, "length_m")
     return values
 
 
-def _numbers(table: Table, column: str) -> F64:
+def finite_numbers(table: Table, column: str) -> F64:
     if column not in table:
         return np.full(len(table), np.nan)
     texts = table.cells[column]

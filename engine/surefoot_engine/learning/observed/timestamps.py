@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC, date, datetime, time
 from functools import lru_cache
+from typing import TypeAlias
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _CLOCK = re.compile(
@@ -19,33 +20,50 @@ class TimestampError(ValueError):
     """`args` are the position of the text at fault, and what is wrong with it."""
 
 
-def parse_timestamps(texts: Sequence[str]) -> list[datetime]:
-    """The moments that one file's timestamps name, with a time zone where they give one.
+Readings: TypeAlias = tuple[datetime | None, datetime | None]
+"""The moment if days come before months, and if months come before days."""
 
-    01/02/2026 is read as the file's other dates are, if one of them can be read only one way.
-    """
-    readings = [_readings(text) for text in texts]
-    orders = {0, 1}
-    for at, (day_first, month_first) in enumerate(readings):
-        if day_first is None and month_first is None:
-            raise TimestampError(
-                at, f"is not a date and time; {_ADVICE}, or call the column period"
-            )
-        if day_first is None or month_first is None:
-            orders.discard(0 if day_first is None else 1)
-            if not orders:
+
+class DateOrder:
+    """01/02/2026 is read as the file's other dates are, if one of them can be read only one way."""
+
+    def __init__(self) -> None:
+        self.possible = {0, 1}
+        """Which of its `Readings` every timestamp so far allows."""
+
+    def read(self, texts: Sequence[str]) -> list[Readings]:
+        readings = [_readings(text) for text in texts]
+        for at, (day_first, month_first) in enumerate(readings):
+            if day_first is None and month_first is None:
                 raise TimestampError(
-                    at, f"has day and month in another order than the dates above it; {_ADVICE}"
+                    at, f"is not a date and time; {_ADVICE}, or call the column period"
                 )
-    for at, (day_first, month_first) in enumerate(readings if len(orders) > 1 else ()):
-        if day_first != month_first:
-            raise TimestampError(at, f"could have the day or the month first; {_ADVICE}")
-    order = min(orders)
-    return [moment for both in readings if (moment := both[order])]
+            if day_first is None or month_first is None:
+                self.possible.discard(0 if day_first is None else 1)
+                if not self.possible:
+                    raise TimestampError(
+                        at, f"has day and month in another order than the dates above it; {_ADVICE}"
+                    )
+        return readings
+
+    def doubt(self, readings: Sequence[Readings]) -> TimestampError | None:
+        """What is wrong with these readings if no later date settles the order."""
+        for at, (day_first, month_first) in enumerate(readings if len(self.possible) > 1 else ()):
+            if day_first != month_first:
+                return TimestampError(at, f"could have the day or the month first; {_ADVICE}")
+        return None
 
 
-def _readings(text: str) -> tuple[datetime | None, datetime | None]:
-    """The moment if days come before months, and if months come before days."""
+def parse_timestamps(texts: Sequence[str]) -> list[datetime]:
+    """The moments that one file's timestamps name, with a time zone where they give one."""
+    order = DateOrder()
+    readings = order.read(texts)
+    if doubt := order.doubt(readings):
+        raise doubt
+    return [moment for both in readings if (moment := both[min(order.possible)])]
+
+
+def _readings(text: str) -> Readings:
     if epoch := _EPOCH.fullmatch(text):
         moment = datetime.fromtimestamp(float(text) / (1000 if epoch[1] else 1), UTC)
         return moment, moment
