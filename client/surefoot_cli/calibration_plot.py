@@ -26,7 +26,7 @@ def draw(result: "Backtest", names: tuple[str, str], path: Path) -> None:
     """`names` are those of the reliable routes and of the fastest on average."""
     from matplotlib.figure import Figure
 
-    from surefoot_engine.util.durable import replacing
+    from surefoot_engine.internal import replacing
 
     figure = Figure(figsize=(6, 5), dpi=120, layout="constrained")
     axes = figure.subplots()

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from surefoot_engine.limits import MAX_BUDGET_S
 
 if TYPE_CHECKING:
-    from surefoot_engine.results import Route
+    from surefoot_engine import Route
 
 _MINUTE = timedelta(minutes=1)
 

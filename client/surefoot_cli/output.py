@@ -12,8 +12,7 @@ from pathlib import Path
 from typing import Any, TextIO
 
 from surefoot_cli.terminal import safe
-from surefoot_engine.tables import as_text
-from surefoot_engine.util import durable
+from surefoot_engine.internal import as_text, replacing
 
 
 def to_json(value: object) -> str:
@@ -52,7 +51,7 @@ def opened(path: Path | None) -> Iterator[TextIO]:
         with path.open("w", encoding="utf-8", newline="") as stream:
             yield stream
     else:
-        with durable.replacing(path.resolve() if path.is_symlink() else path) as file:
+        with replacing(path.resolve() if path.is_symlink() else path) as file:
             text = io.TextIOWrapper(file, "utf-8", "backslashreplace", newline="")
             yield text
             text.detach()

@@ -3,12 +3,12 @@
 from collections.abc import Iterable
 from typing import Any
 
+from surefoot.results import Answer
 from surefoot_cli.errors import SOME_ITEMS_FAILED
 from surefoot_cli.output import fields
 from surefoot_cli.terminal import format_duration, note, say
 from surefoot_cli.wording import abridge, caveats, streets
-from surefoot_engine.network.network import Network
-from surefoot_engine.results import Answer, Arrival, Route
+from surefoot_engine import Arrival, Network, Route
 
 _LEVELS = (0.5, 0.8, 0.95, 0.99)
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from itertools import groupby
 from typing import Protocol
 
-from surefoot_engine.network.network import Network
-from surefoot_engine.results import Answer
+from surefoot.results import Answer
+from surefoot_engine import Network
 
 
 class Way(Protocol):

@@ -19,7 +19,7 @@ Id = TypeVar("Id")
 Outcome: TypeAlias = Route | SurefootError
 
 
-class Ledger(Generic[Id]):
+class PendingTrips(Generic[Id]):
     """The trips that have no reply yet, so that a new stream can take over from a broken one.
 
     On the wire a trip goes by its number, so the caller's ids may be anything and may repeat.

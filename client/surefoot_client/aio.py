@@ -12,7 +12,14 @@ from surefoot.v1.routing_pb2 import GetStatusRequest
 from surefoot_client import _calls as calls
 from surefoot_client._base import Attempts, BaseClient
 from surefoot_client._calls import Call
-from surefoot_client._streams import Id, Ledger, Outcome, Reorder, guide_request, read_guidance
+from surefoot_client._streams import (
+    Id,
+    Outcome,
+    PendingTrips,
+    Reorder,
+    guide_request,
+    read_guidance,
+)
 from surefoot_client.errors import (
     DeadlineExceededError,
     SurefootError,
@@ -136,44 +143,46 @@ class AsyncClient(BaseClient):
 
         If the stream breaks, the trips that have no reply are sent again on a new one.
         """
-        ledger: Ledger[Id] = Ledger(self._conditions, self._item_timeout_s, interactive)
+        pending: PendingTrips[Id] = PendingTrips(
+            self._conditions, self._item_timeout_s, interactive
+        )
         room, news = asyncio.Event(), asyncio.Event()
 
         async def read() -> None:
             try:
                 async for trip_id, trip in _each(trips):
-                    ledger.add(trip_id, trip)
+                    pending.add(trip_id, trip)
                     news.set()
-                    while ledger.full:
+                    while pending.full:
                         room.clear()
                         await room.wait()
             except Exception as failure:
-                ledger.failure = failure
-            ledger.exhausted = True
+                pending.failure = failure
+            pending.exhausted = True
             news.set()
 
         async def send(stream: Any) -> None:
             sent = 0
-            while sent < ledger.count or not ledger.exhausted:
-                if sent == ledger.count:
+            while sent < pending.count or not pending.exhausted:
+                if sent == pending.count:
                     news.clear()
                     await news.wait()
                     continue
-                request, sent = ledger.unsent(sent)
+                request, sent = pending.unsent(sent)
                 if not await _write(stream, request):
                     return
             await stream.done_writing()
 
         attempts, reader = Attempts(self._retries), asyncio.create_task(read())
         try:
-            while not ledger.settled:
+            while not pending.settled:
                 stream = self._connection.method("StreamRoutes")()
                 sender = asyncio.create_task(send(stream))
                 try:
                     async for response in stream:
                         attempts.succeeded()
                         room.set()
-                        for finished in ledger.settle(response):
+                        for finished in pending.settle(response):
                             yield finished
                 except grpc.RpcError as failure:
                     await asyncio.sleep(attempts.pause_s(await _broken(failure, self)))
@@ -182,8 +191,8 @@ class AsyncClient(BaseClient):
                     stream.cancel()
         finally:
             reader.cancel()
-        if ledger.failure:
-            raise ledger.failure
+        if pending.failure:
+            raise pending.failure
 
     async def close(self) -> None:
         """Closes the connection, for this client and all its views."""

@@ -13,7 +13,14 @@ from surefoot.v1.common_pb2 import Conditions
 from surefoot_client import _calls as calls
 from surefoot_client._base import Attempts, BaseClient
 from surefoot_client._calls import Call
-from surefoot_client._streams import Id, Ledger, Outcome, Reorder, guide_request, read_guidance
+from surefoot_client._streams import (
+    Id,
+    Outcome,
+    PendingTrips,
+    Reorder,
+    guide_request,
+    read_guidance,
+)
 from surefoot_client.errors import (
     DeadlineExceededError,
     SurefootError,
@@ -104,10 +111,12 @@ class Client(BaseClient):
         `trips` is read on another thread, as fast as the service takes them. If the stream
         breaks, the trips that have no reply are sent again on a new one.
         """
-        ledger: Ledger[Id] = Ledger(self._conditions, self._item_timeout_s, interactive)
-        with _Feed(ledger, iter(trips)) as feed:
+        pending: PendingTrips[Id] = PendingTrips(
+            self._conditions, self._item_timeout_s, interactive
+        )
+        with _Feed(pending, iter(trips)) as feed:
             attempts = Attempts(self._retries)
-            while not ledger.settled:
+            while not pending.settled:
                 responses = self._connection.method("StreamRoutes")(feed.requests())
                 try:
                     for response in responses:
@@ -117,8 +126,8 @@ class Client(BaseClient):
                     time.sleep(attempts.pause_s(from_rpc(failure, self.address)))
                 finally:
                     responses.cancel()
-        if ledger.failure:
-            raise ledger.failure
+        if pending.failure:
+            raise pending.failure
 
     def close(self) -> None:
         """Closes the connection, for this client and all its views."""
@@ -135,8 +144,8 @@ class Client(BaseClient):
 class _Feed(Generic[Id]):
     """Reads the caller's trips on a thread of its own, as they may come slowly or never end."""
 
-    def __init__(self, ledger: Ledger[Id], source: Iterator[tuple[Id, Trip]]) -> None:
-        self._ledger = ledger
+    def __init__(self, pending: PendingTrips[Id], source: Iterator[tuple[Id, Trip]]) -> None:
+        self._pending = pending
         self._source = source
         self._changed = threading.Condition()
         self._stream: object | None = object()
@@ -157,7 +166,7 @@ class _Feed(Generic[Id]):
     def settle(self, response: Any) -> list[tuple[Id, Outcome]]:
         with self._changed:
             self._changed.notify_all()
-            return self._ledger.settle(response)
+            return self._pending.settle(response)
 
     def _switch(self, stream: object | None) -> None:
         with self._changed:
@@ -165,31 +174,31 @@ class _Feed(Generic[Id]):
             self._changed.notify_all()
 
     def _requests(self, stream: object) -> Iterator[Any]:
-        ledger, sent = self._ledger, 0
+        pending, sent = self._pending, 0
         while True:
             with self._changed:
-                while self._stream is stream and sent == ledger.count and not ledger.exhausted:
+                while self._stream is stream and sent == pending.count and not pending.exhausted:
                     self._changed.wait()
-                if self._stream is not stream or sent == ledger.count:
+                if self._stream is not stream or sent == pending.count:
                     return
-                request, sent = ledger.unsent(sent)
+                request, sent = pending.unsent(sent)
             yield request
 
     def _read(self) -> None:
-        ledger = self._ledger
+        pending = self._pending
         try:
             for trip_id, trip in self._source:
                 with self._changed:
-                    ledger.add(trip_id, trip)
+                    pending.add(trip_id, trip)
                     self._changed.notify_all()
-                    self._changed.wait_for(lambda: not (ledger.full and self._stream))
+                    self._changed.wait_for(lambda: not (pending.full and self._stream))
                     if not self._stream:
                         return
         except Exception as failure:
-            ledger.failure = failure
+            pending.failure = failure
         finally:
             with self._changed:
-                ledger.exhausted = True
+                pending.exhausted = True
                 self._changed.notify_all()
 
 

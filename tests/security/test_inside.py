@@ -24,7 +24,7 @@ def test_the_embedded_ray_answers_only_with_its_token_which_no_command_line_show
                     nodes(b"", metadata=metadata)
                 assert refusal.value.code() == grpc.StatusCode.UNAUTHENTICATED
         commands = ""
-        for pid in descendants(node._keeper.pid):
+        for pid in descendants(node._supervisor.pid):
             with suppress(OSError):
                 commands += Path(f"/proc/{pid}/cmdline").read_text(errors="replace")
     assert "raylet" in commands and token not in commands

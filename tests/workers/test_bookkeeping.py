@@ -1,12 +1,16 @@
 """The parts that decide where work goes, and which work is worth doing."""
 
 import random
+import subprocess
+import sys
 from collections import Counter
 
+from surefoot.v1 import routing_pb2
 from surefoot_workers.actors.job_queue import MAX_DEATHS, JobQueue
 from surefoot_workers.actors.popularity import POPULAR, Popularity
 from surefoot_workers.gateway.sharding import shard_of
 from surefoot_workers.protocol import JobKey
+from surefoot_workers.questions import RPCS
 
 A, B, C = (JobKey(None, region) for region in range(3))
 
@@ -80,3 +84,14 @@ def test_unfinished_jobs_outlast_any_number_of_updates():
     jobs.want(B, 1)
     jobs.take()
     assert set(jobs.successor().successor().successor().waiting) == {A, B}
+
+
+def test_every_question_of_the_proto_is_described():
+    methods = routing_pb2.DESCRIPTOR.services_by_name["RoutingService"].methods_by_name
+    assert set(methods) - set(RPCS) == {"GetStatus", "StreamRoutes"}  # The gateway's own.
+
+
+def test_a_gateway_loads_no_kernels():
+    script = "import sys, surefoot_workers.gateway.gateway; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert {"ray", "numba", "scipy"} & set(loaded) == {"ray"}

@@ -111,7 +111,7 @@ def test_a_worker_node_and_then_the_first_gateway_are_lost_under_load(cluster):
     history, survivor = cluster.history, cluster.second
     survivor.client.scale(policy_actors=2)
     shards = {survivor.actor(f"policy-{number}").pid for number in range(2)}
-    nodes = [descendants(worker._keeper.pid)[1:] for worker in cluster.workers]
+    nodes = [descendants(worker._supervisor.pid)[1:] for worker in cluster.workers]
     doomed = next(pids for pids in nodes if shards.intersection(pids))
     with Load(history, survivor.address) as load:
         load.go_on()

@@ -31,7 +31,7 @@ def commands(service):
 
 def ray_folder(service):
     def named():
-        return re.search(r"keeper\.py\0([^\0]+)", "".join(commands(service).values()))
+        return re.search(r"supervisor\.py\0([^\0]+)", "".join(commands(service).values()))
 
     return Path(eventually(named)[1])
 
@@ -48,7 +48,7 @@ def left_behind(folder):
 
 @pytest.mark.parametrize(
     ("stage", "how"),
-    [("keeper.py", signal.SIGINT), ("gcs_server", signal.SIGTERM), ("ray::", signal.SIGINT)],
+    [("supervisor.py", signal.SIGINT), ("gcs_server", signal.SIGTERM), ("ray::", signal.SIGINT)],
 )
 def test_a_signal_during_the_start_leaves_nothing_behind(start_service, cases, stage, how):
     service = start_service(cases / "policy-turns-back.csv", *SMALL)

@@ -16,8 +16,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Self
 
-from surefoot_engine.kernels.cache import cache_folder
-from surefoot_workers import keeper, ray_node
+from surefoot_engine.internal import cache_folder
+from surefoot_workers import ray_node, supervisor
 from surefoot_workers.errors import StartError
 
 QUIET = {
@@ -62,8 +62,8 @@ class Node:
         }
         inherited = {k: v for k, v in os.environ.items() if not _steers_ray_elsewhere(k)}
         command = [sys.executable, "-P", ray_node.__file__, *([head] if head else [])]
-        self._keeper = subprocess.Popen(
-            [sys.executable, "-I", keeper.__file__, str(self.folder), *command],
+        self._supervisor = subprocess.Popen(
+            [sys.executable, "-I", supervisor.__file__, str(self.folder), *command],
             env=inherited | self.switches | private | dict(environment or {}),
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
@@ -73,8 +73,8 @@ class Node:
 
     def wait(self) -> None:
         """Returns when the node is up."""
-        assert self._keeper.stdout
-        complaint = self._keeper.stdout.readline().decode(errors="replace")
+        assert self._supervisor.stdout
+        complaint = self._supervisor.stdout.readline().decode(errors="replace")
         if complaint != "\n":
             cause = complaint.strip() or f"cannot write to {self.folder.parent}"
             raise StartError(f"Ray did not start: {cause}")
@@ -86,11 +86,11 @@ class Node:
 
     def close(self) -> None:
         """Returns when every process and file of the node is gone."""
-        assert self._keeper.stdin and self._keeper.stdout
-        self._keeper.stdin.close()
-        self._keeper.terminate()  # A forked child of this process may hold the pipe open.
-        self._keeper.wait()
-        self._keeper.stdout.close()
+        assert self._supervisor.stdin and self._supervisor.stdout
+        self._supervisor.stdin.close()
+        self._supervisor.terminate()  # A forked child of this process may hold the pipe open.
+        self._supervisor.wait()
+        self._supervisor.stdout.close()
 
     def __enter__(self) -> Self:
         return self

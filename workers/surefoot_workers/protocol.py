@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
-from surefoot_engine.network.overlay import Overlay
-from surefoot_engine.network.places import Place
+from surefoot.results import Place
+from surefoot_engine.internal import Overlay
 from surefoot_workers.errors import CallError
 
 Handle: TypeAlias = Any
@@ -15,7 +15,7 @@ Ref: TypeAlias = Any
 COORDINATOR = "coordinator"
 POLICY, PATH, PREPROCESSOR = ROLES = ("policy", "path", "preprocessor")
 
-LOAN_S = 1.0
+LEASE_S = 1.0
 """How long a path actor keeps a policy. Passing a reference costs half as much as a warm route."""
 
 
@@ -45,7 +45,7 @@ AS_FOUND = Layout(None, None)
 """That of the potentials on the disk, or the engine's default."""
 
 
-class Parcel(NamedTuple):
+class PotentialsFile(NamedTuple):
     """Finished potentials, on their way to another disk."""
 
     job: JobKey
@@ -76,7 +76,7 @@ class Task(NamedTuple):
     time_set: str | None
     key: PolicyKey | None
     warm: bool
-    """True if a policy has been lent for the key. The answer is the same without it."""
+    """True if a policy has been leased for the key. The answer is the same without it."""
     part: MatrixPart | None
 
 
@@ -133,7 +133,7 @@ class Listing(NamedTuple):
     """True if more is about to be added."""
 
 
-class Roster(NamedTuple):
+class Membership(NamedTuple):
     version: int
     counts: dict[str, int]
     """By role. The actors are named ROLE-0, ROLE-1 and so on."""

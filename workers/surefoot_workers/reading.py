@@ -4,11 +4,11 @@ import math
 from datetime import datetime
 from typing import Any
 
+from surefoot.results import Place
 from surefoot.v1 import admin_pb2, common_pb2
-from surefoot_engine import Network, limits
+from surefoot_engine import Network, TrafficRow, TrafficUpdate, limits
 from surefoot_engine.errors import InvalidArgumentError
-from surefoot_engine.network.places import Place
-from surefoot_engine.traffic import TrafficRow, TrafficUpdate, parse_traffic
+from surefoot_engine.internal import parse_traffic
 from surefoot_workers.limits import MAX_ID_CHARACTERS
 
 
@@ -57,17 +57,23 @@ def batch_place(given: common_pb2.Place) -> Place:
     return given.point.lat, given.point.lon
 
 
-def time_set(conditions: common_pb2.Conditions, network: Network) -> str | None:
-    """The name of the set that `conditions` pick."""
-    depart_at = None
-    if conditions.HasField("depart_at"):
+def conditions(message: common_pb2.Conditions) -> dict[str, Any]:
+    """The fields that are set, as the arguments of `Router.given`."""
+    given = {field.name: value for field, value in message.ListFields()}
+    if "depart_at" in given:
         try:
-            depart_at = datetime.fromisoformat(conditions.depart_at)
+            given["depart_at"] = datetime.fromisoformat(message.depart_at)
         except ValueError:
-            shown = conditions.depart_at[:80]
-            message = f"must be a time such as 2026-03-02T08:30:00+01:00, not {shown!r}"
-            raise InvalidArgumentError(message, "depart_at") from None
-    return network.choose_time_set(optional(conditions, "time_set"), depart_at)
+            shown = message.depart_at[:80]
+            complaint = f"must be a time such as 2026-03-02T08:30:00+01:00, not {shown!r}"
+            raise InvalidArgumentError(complaint, "depart_at") from None
+    return given
+
+
+def time_set(message: common_pb2.Conditions, network: Network) -> str | None:
+    """The name of the set that the conditions pick."""
+    given = conditions(message)
+    return network.choose_time_set(given.get("time_set"), given.get("depart_at"))
 
 
 def traffic(request: admin_pb2.UpdateTrafficRequest) -> TrafficUpdate:

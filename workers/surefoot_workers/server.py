@@ -10,9 +10,7 @@ from contextlib import ExitStack, contextmanager, nullcontext
 from os import PathLike
 from typing import Any, Self, TypeVar
 
-from surefoot_engine import Network, load_network
-from surefoot_engine.kernels.cache import kernels_cached
-from surefoot_engine.warmup import compile_kernels
+from surefoot_engine import Network, internal, load_network
 from surefoot_workers import launcher
 from surefoot_workers.errors import StartError
 from surefoot_workers.settings import Settings
@@ -63,10 +61,10 @@ class Server:
         network = self._network
         if not isinstance(network, Network):
             network = load_network(network, step_s=self._step_s)
-        if not settings.ray_address and not kernels_cached():
+        if not settings.ray_address and not internal.kernels_cached():
             # Here, or every actor would do it side by side.
             self._say("Compiling the kernels. This happens once, and takes a minute or so ...")
-            compile_kernels()
+            internal.compile_kernels()
         self._say("Joining Ray ..." if settings.ray_address else "Starting Ray and the actors ...")
         # Joining another cluster can take any time, so there a signal does not wait.
         with nullcontext() if settings.ray_address else _signals_held():

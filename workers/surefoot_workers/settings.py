@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from surefoot_engine.internal import cores
 from surefoot_engine.limits import DEFAULT_CACHE_BYTES, check_range
-from surefoot_engine.util.parallel import cores
 from surefoot_workers import limits
 from surefoot_workers.security import Security
 

@@ -10,7 +10,7 @@ from google.protobuf.message import Message
 
 from surefoot import lines
 from surefoot.v1 import common_pb2, results_pb2
-from surefoot_engine.results import Ranking, Reach
+from surefoot_engine import Ranking, Reach
 
 Kind = TypeVar("Kind", bound=Message)
 Writer = Callable[[Any, Any, str | None], object]

@@ -14,7 +14,7 @@ from surefoot_engine import limits
 
 if TYPE_CHECKING:
     from surefoot_engine import Backtest
-    from surefoot_engine.learning.backtest.scores import Outcome
+    from surefoot_engine.internal import Outcome
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -45,7 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from surefoot_cli.source import compile_if_needed
+    from surefoot_cli.backend import compile_if_needed
     from surefoot_engine import backtest, load_network
 
     if args.plot:
@@ -76,7 +76,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _show(result: "Backtest", names: tuple[str, str], coverage: float) -> None:
-    from surefoot_engine.learning.fit.report import set_aside_lines
+    from surefoot_engine.internal import set_aside_lines
 
     behind = "Trips", "Periods", "Budget"
     table: list[tuple[str, ...]] = [("Promised", names[0], *behind, f"  {names[1]}", *behind)]

@@ -10,13 +10,13 @@ import argparse
 from pathlib import Path
 
 from surefoot_cli import arguments
+from surefoot_cli.backend import add_backend, add_conditions, check_backend, open_backend
 from surefoot_cli.errors import UsageError
-from surefoot_cli.lists import read_trips
+from surefoot_cli.input_tables import read_trips
 from surefoot_cli.output import fields, opened, row_writer
 from surefoot_cli.report import Tally, drawn
-from surefoot_cli.source import add_conditions, add_source, check_source, open_source
 from surefoot_cli.terminal import Progress
-from surefoot_engine.results import Status, Trip
+from surefoot_engine import Status, Trip
 
 _COLUMNS = (
     *("id", "from", "to", "budget_s", "status", "probability", "proven_optimal", "upper_bound"),
@@ -26,7 +26,7 @@ _COLUMNS = (
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_source(parser)
+    add_backend(parser)
     parser.add_argument("trips", type=Path, metavar="TRIPS", help="the table of trips")
     arguments.add_budget(parser, "the budget of the trips whose rows give none")
     arguments.add_output(parser)
@@ -41,19 +41,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    check_source(args, then="TRIPS")
+    check_backend(args, then="TRIPS")
     if args.server and args.workers:
         raise UsageError("--workers: a service decides that for itself")
     rows = read_trips(args.trips, args.budget_s)
     trips = (row.trip for row in rows if isinstance(row.trip, Trip))
     tally = Tally("trips")
     with (
-        open_source(args) as source,
+        open_backend(args) as backend,
         opened(args.output) as file,
         Progress("Routing", "trips") as bar,
     ):
-        options = {"workers": args.workers} if args.workers else {}
-        outcomes = iter(source.router.route_many(trips, **options))
+        outcomes = backend.route_many(trips)
         write = row_writer(file, _COLUMNS, args.json)
         for done, row in enumerate(rows, 1):
             asked = {"id": row.id, "from": row.origin, "to": row.destination}

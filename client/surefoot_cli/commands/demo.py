@@ -6,7 +6,6 @@ import signal
 import sys
 import tempfile
 from pathlib import Path
-from typing import cast
 
 from surefoot_cli.errors import Abandoned
 from surefoot_cli.output import opened
@@ -14,9 +13,8 @@ from surefoot_cli.report import format_mean
 from surefoot_cli.terminal import format_chance, format_duration, note, say, say_table
 from surefoot_cli.trip_map import render_map
 from surefoot_cli.wording import via
+from surefoot_engine import Frontier, Network, Route
 from surefoot_engine.city import City, generate_city
-from surefoot_engine.network.network import Network
-from surefoot_engine.results import Frontier, Route
 
 _BUDGETS_S = (480, 600, 720, 840, 960, 1200)
 _WANTED = 0.95
@@ -79,8 +77,7 @@ def _ask_service(city: City) -> tuple[list[Route], Route, Frontier]:
     ):
         note(f"Asking the service at {server.address} over gRPC.")
         routes = [client.route(*trip, budget_s) for budget_s in _BUDGETS_S]
-        answers = routes, client.budget_for(*trip, _WANTED), client.frontier(*trip)
-    return cast(tuple[list[Route], Route, Frontier], answers)
+        return routes, client.budget_for(*trip, _WANTED), client.frontier(*trip)
 
 
 def _say_routes(routes: list[Route], network: Network) -> None:

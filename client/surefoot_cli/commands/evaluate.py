@@ -8,11 +8,11 @@ With --json, the answer holds the whole distribution.
 import argparse
 
 from surefoot_cli import arguments
+from surefoot_cli.backend import add_backend, add_conditions, interruptibly, open_backend
 from surefoot_cli.output import say_json
 from surefoot_cli.report import drawn, path_rows, say_caveats
-from surefoot_cli.source import add_conditions, add_source, open_source, patiently
 from surefoot_cli.terminal import format_chance, format_duration, say, say_table
-from surefoot_engine.results import Status
+from surefoot_engine import Status
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,14 +28,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     arguments.add_budget(parser, "also give the chance of arriving within this time")
     arguments.add_json(parser)
     add_conditions(parser)
-    add_source(parser)
+    add_backend(parser)
 
 
 def run(args: argparse.Namespace) -> None:
-    with open_source(args) as source:
-        arrival = patiently(
+    with open_backend(args) as backend:
+        arrival = interruptibly(
             "Evaluating",
-            lambda: source.router.evaluate(args.nodes, edges=args.edges, budget_s=args.budget_s),
+            lambda: backend.router.evaluate(args.nodes, edges=args.edges, budget_s=args.budget_s),
         )
     if args.json:
         say_json(drawn(arrival))
@@ -47,5 +47,5 @@ def run(args: argparse.Namespace) -> None:
             chance, budget = format_chance(arrival.probability), format_duration(args.budget_s)
             say(f"{chance} chance of arriving within {budget}.")
             say()
-        say_table(path_rows(arrival, source.network))
+        say_table(path_rows(arrival, backend.network))
     say_caveats(arrival)

@@ -22,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from surefoot_engine import estimate_factor, load_network, restore_traffic
-    from surefoot_engine.learning.fit.report import set_aside_lines
+    from surefoot_engine.internal import set_aside_lines
 
     with doing(f"Reading {args.network}"):
         network = restore_traffic(load_network(args.network))

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from surefoot_cli import arguments
 from surefoot_cli.errors import UsageError
-from surefoot_cli.keeping import keep
+from surefoot_cli.saving import save_and_report
 from surefoot_cli.terminal import Stages, note
 from surefoot_engine.limits import DEFAULT_FACTORS
 
@@ -55,7 +55,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from surefoot_engine import Schedule, fit_network, load_network
-    from surefoot_engine.storage.folder import check_destination
+    from surefoot_engine.internal import check_destination
 
     if bool(args.sets) != bool(args.time_zone):
         raise UsageError("--set and --time-zone go together")
@@ -78,7 +78,7 @@ def run(args: argparse.Namespace) -> None:
             progress=progress,
         )
     origin = f"Fitted to {', '.join(path.name for path in args.observations)}"
-    keep(network, report, origin, args)
+    save_and_report(network, report, origin, args)
 
 
 def _named_times(text: str) -> tuple[str, str]:

@@ -9,13 +9,12 @@ import argparse
 from bisect import bisect_right
 
 from surefoot_cli import arguments
+from surefoot_cli.backend import add_backend, add_conditions, interruptibly, open_backend
 from surefoot_cli.output import say_json
 from surefoot_cli.report import format_mean, say_caveats
-from surefoot_cli.source import add_conditions, add_source, open_source, patiently
 from surefoot_cli.terminal import format_chance, format_duration, say, say_table
 from surefoot_cli.wording import via
-from surefoot_engine.network.network import Network
-from surefoot_engine.results import Frontier, Status
+from surefoot_engine import Frontier, Network, Status
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -31,14 +30,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     arguments.add_json(parser)
     arguments.add_max_labels(parser)
     add_conditions(parser)
-    add_source(parser)
+    add_backend(parser)
 
 
 def run(args: argparse.Namespace) -> None:
-    with open_source(args) as source:
-        frontier = patiently(
+    with open_backend(args) as backend:
+        frontier = interruptibly(
             "Searching",
-            lambda: source.router.frontier(
+            lambda: backend.router.frontier(
                 args.origin, args.destination, args.horizon_s, max_labels=args.max_labels
             ),
         )
@@ -51,7 +50,7 @@ def run(args: argparse.Namespace) -> None:
     elif not frontier.routes:
         say(f"Too late: no route {trip} arrives within {format_duration(frontier.horizon_s or 0)}.")
     else:
-        _say_routes(frontier, source.network)
+        _say_routes(frontier, backend.network)
     say_caveats(frontier)
 
 

@@ -9,23 +9,15 @@ left and, so that turn restrictions are obeyed, the edge just driven: `home 14m`
 import argparse
 import shlex
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import TYPE_CHECKING, TypeAlias, cast
 
 from surefoot_cli import arguments
+from surefoot_cli.backend import Guide, add_backend, add_conditions, interruptibly, open_backend
 from surefoot_cli.errors import UsageError, explain
 from surefoot_cli.output import say_json
 from surefoot_cli.report import Tally, say_caveats
-from surefoot_cli.source import Source, add_conditions, add_source, open_source, patiently
 from surefoot_cli.terminal import format_chance, note, say
 from surefoot_cli.wording import caveats
-from surefoot_engine.results import Guidance, Status
-
-if TYPE_CHECKING:
-    from surefoot_client import Client
-
-Guide: TypeAlias = Callable[[str, float, int | None], Guidance]
+from surefoot_engine import Guidance, Status
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -37,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     arguments.add_json(parser)
     add_conditions(parser)
-    add_source(parser)
+    add_backend(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -45,29 +37,18 @@ def run(args: argparse.Namespace) -> int:
         raise UsageError("give both --from and --budget, or neither to read standard input")
     if args.origin is None and args.came_by is not None:
         raise UsageError("--came-by: needs --from")
-    with open_source(args) as source, _guide(source, args.destination) as guide:
+    with open_backend(args) as backend, backend.guiding(args.destination) as guide:
         if args.origin is None:
             return _follow(guide, args)
-        guidance = patiently("Searching", lambda: guide(args.origin, args.budget_s, args.came_by))
+        guidance = interruptibly(
+            "Searching", lambda: guide(args.origin, args.budget_s, args.came_by)
+        )
     if args.json:
         say_json(guidance)
     else:
         say(_sentence(guidance))
         say_caveats(guidance)
     return 0
-
-
-@contextmanager
-def _guide(source: Source, destination: str) -> Iterator[Guide]:
-    if source.client is None:
-        yield lambda place, left_s, came_by: source.router.policy(destination, left_s).guide(
-            place, left_s, came_by=came_by
-        )
-        return
-    with cast("Client", source.router).policy(destination) as policy:
-        yield lambda place, left_s, came_by: cast(
-            Guidance, policy.guide(place, left_s, came_by=came_by)
-        )
 
 
 def _follow(guide: Guide, args: argparse.Namespace) -> int:

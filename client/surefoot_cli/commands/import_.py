@@ -10,7 +10,7 @@ from pathlib import Path
 
 from surefoot_cli import arguments
 from surefoot_cli.errors import UsageError
-from surefoot_cli.keeping import keep
+from surefoot_cli.saving import save_and_report
 from surefoot_cli.terminal import Stages, note
 
 _SLOW_BYTES = 1 << 20
@@ -40,7 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from surefoot_engine import import_network
-    from surefoot_engine.storage.folder import check_destination
+    from surefoot_engine.internal import check_destination
 
     columns = dict(args.columns)
     if len(columns) < len(args.columns):
@@ -60,7 +60,7 @@ def run(args: argparse.Namespace) -> None:
             progress=progress,
         )
     origin = f"Imported from {args.source.absolute().name} ({report.format})"
-    keep(network, report, origin, args)
+    save_and_report(network, report, origin, args)
 
 
 def _column(text: str) -> tuple[str, str]:

@@ -9,7 +9,7 @@ from surefoot_cli import arguments, output
 from surefoot_cli.terminal import doing, say, say_table
 
 if TYPE_CHECKING:
-    from surefoot_engine.storage.summary import Summary
+    from surefoot_engine.internal import Summary
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -20,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from surefoot_engine.storage.summary import summarise
+    from surefoot_engine.internal import summarise
 
     with doing(f"Reading {args.network}"):
         summary = summarise(args.network)

@@ -12,15 +12,15 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from surefoot.results import Place
 from surefoot_cli import arguments
-from surefoot_cli.lists import NamedPlace, read_places
+from surefoot_cli.backend import add_backend, add_conditions, open_backend
+from surefoot_cli.input_tables import NamedPlace, read_places
 from surefoot_cli.output import fields, opened, row_writer
 from surefoot_cli.report import Tally
-from surefoot_cli.source import add_conditions, add_source, open_source
 from surefoot_cli.terminal import Progress
+from surefoot_engine import Cell, Status
 from surefoot_engine.errors import DataError
-from surefoot_engine.network.places import Place
-from surefoot_engine.results import Cell, Status
 
 _COLUMNS = (
     *("from", "to", "status", "probability", "budget_s", "proven_optimal"),
@@ -52,7 +52,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     arguments.add_output(parser)
     parser.add_argument("--json", action="store_true", help="write one JSON object a line")
     add_conditions(parser)
-    add_source(parser)
+    add_backend(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -60,11 +60,11 @@ def run(args: argparse.Namespace) -> int:
     destinations = _places(args.typed_destinations, args.destinations)
     tally = Tally("pairs")
     with (
-        open_source(args) as source,
+        open_backend(args) as backend,
         opened(args.output) as file,
         Progress("Matrix", "pairs") as bar,
     ):
-        cells = source.router.matrix(
+        cells = backend.router.matrix(
             _readable(origins),
             _readable(destinations),
             budget_s=args.budget_s,

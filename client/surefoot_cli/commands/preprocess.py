@@ -14,13 +14,13 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from typing import TYPE_CHECKING
 
 from surefoot_cli import arguments
+from surefoot_cli.backend import add_backend, check_backend, compile_if_needed, load
 from surefoot_cli.errors import CommandError, UsageError
 from surefoot_cli.server import connect
-from surefoot_cli.source import add_source, check_source, compile_if_needed, load
 from surefoot_cli.terminal import Progress, doing, format_duration, say
+from surefoot_engine import Cancellation
 from surefoot_engine.errors import SurefootError
-from surefoot_engine.util.cancellation import Cancellation
-from surefoot_engine.util.parallel import cores
+from surefoot_engine.internal import cores
 
 if TYPE_CHECKING:
     from surefoot_engine.potentials import Job, Preprocessor
@@ -49,11 +49,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="the cores to use (default: all)",
     )
-    add_source(parser)
+    add_backend(parser)
 
 
 def run(args: argparse.Namespace) -> None:
-    check_source(args)
+    check_backend(args)
     if args.origin is not None and args.destination is None:
         raise UsageError("--from: needs --to")
     try:

@@ -9,12 +9,12 @@ import argparse
 from pathlib import Path
 
 from surefoot_cli import arguments
-from surefoot_cli.lists import read_vehicles
+from surefoot_cli.backend import add_backend, add_conditions, interruptibly, open_backend
+from surefoot_cli.input_tables import read_vehicles
 from surefoot_cli.output import fields, say_json
 from surefoot_cli.report import Tally, format_mean, say_caveats
-from surefoot_cli.source import add_conditions, add_source, open_source, patiently
 from surefoot_cli.terminal import format_chance, say_table
-from surefoot_engine.results import RankedVehicle, Status, Vehicle
+from surefoot_engine import RankedVehicle, Status, Vehicle
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,14 +23,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     arguments.add_budget(parser, "the time left of the vehicles whose rows give none")
     arguments.add_json(parser)
     add_conditions(parser)
-    add_source(parser)
+    add_backend(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     rows = read_vehicles(args.vehicles, args.budget_s)
     vehicles = [vehicle for _, vehicle in rows if isinstance(vehicle, Vehicle)]
-    with open_source(args) as source:
-        ranking = patiently("Ranking", lambda: source.router.rank(args.destination, vehicles))
+    with open_backend(args) as backend:
+        ranking = interruptibly("Ranking", lambda: backend.router.rank(args.destination, vehicles))
     ranked = [*ranking.vehicles] + [
         RankedVehicle(id=name, status=Status.INVALID, error=str(error))
         for name, error in rows

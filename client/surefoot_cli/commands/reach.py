@@ -6,8 +6,8 @@ surefoot reach city --to hospital --budget 8m --probability 90% -o cover.geojson
 import argparse
 
 from surefoot_cli import arguments
+from surefoot_cli.backend import add_backend, add_conditions, interruptibly, open_backend
 from surefoot_cli.output import opened, to_json
-from surefoot_cli.source import add_conditions, add_source, open_source, patiently
 from surefoot_cli.terminal import format_chance, format_duration, note
 from surefoot_cli.wording import caveats
 
@@ -25,14 +25,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     arguments.add_output(parser)
     parser.add_argument("--json", action="store_true", help="write the Python fields, not GeoJSON")
     add_conditions(parser)
-    add_source(parser)
+    add_backend(parser)
 
 
 def run(args: argparse.Namespace) -> None:
-    with open_source(args) as source:
-        reach = patiently(
+    with open_backend(args) as backend:
+        reach = interruptibly(
             "Searching",
-            lambda: source.router.reach(args.destination, args.budget_s, args.probability),
+            lambda: backend.router.reach(args.destination, args.budget_s, args.probability),
         )
     about = {name: getattr(reach, name) for name in ("network_version", "time_set", "modelled")}
     with opened(args.output) as file:

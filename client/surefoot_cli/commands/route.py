@@ -10,13 +10,12 @@ from datetime import datetime, timedelta
 from pathlib import Path
 
 from surefoot_cli import arguments, clock
+from surefoot_cli.backend import Backend, add_backend, add_conditions, interruptibly, open_backend
 from surefoot_cli.errors import CommandError, UsageError
 from surefoot_cli.output import opened, say_json
 from surefoot_cli.report import drawn, format_mean, path_rows, say_caveats
-from surefoot_cli.source import Source, add_conditions, add_source, open_source, patiently
 from surefoot_cli.terminal import format_chance, format_duration, note, say, say_table
-from surefoot_engine import limits
-from surefoot_engine.results import Pruning, Route, Status
+from surefoot_engine import Pruning, Route, Status, limits
 
 DEFAULT_PROBABILITY = 0.95
 
@@ -49,21 +48,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     arguments.add_max_labels(parser)
     add_conditions(parser)
-    add_source(parser)
+    add_backend(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     _check(args)
-    with open_source(args) as source:
-        route, leave_at, arrive_by = patiently("Searching", lambda: _ask(source, args))
+    with open_backend(args) as backend:
+        route, leave_at, arrive_by = interruptibly("Searching", lambda: _ask(backend, args))
         if args.json:
             times = {"leave_at": leave_at, "arrive_by": arrive_by} if arrive_by else {}
-            local = {name: at and at.astimezone(source.zone) for name, at in times.items()}
+            local = {name: at and at.astimezone(backend.zone) for name, at in times.items()}
             say_json(drawn(route) | local)
         else:
-            _say(source, route, leave_at, arrive_by)
+            _say(backend, route, leave_at, arrive_by)
         if args.map:
-            _draw(source, args, route)
+            _draw(backend, args, route, leave_at)
 
 
 def _check(args: argparse.Namespace) -> None:
@@ -81,42 +80,42 @@ def _check(args: argparse.Namespace) -> None:
 
 
 def _ask(
-    source: Source, args: argparse.Namespace
+    backend: Backend, args: argparse.Namespace
 ) -> tuple[Route, datetime | None, datetime | None]:
     """The route and, with --arrive-by, when to leave and when to be there."""
     trip = args.origin, args.destination
     leave_at, arrive_by, budget_s = None, None, args.budget_s
     if args.arrive_by:
-        leave_at = source.depart_at
-        arrive_by = clock.next_after(leave_at or clock.now(), args.arrive_by, source.zone)
+        leave_at = backend.depart_at
+        arrive_by = clock.next_after(leave_at or clock.now(), args.arrive_by, backend.zone)
         if leave_at:
             if arrive_by < leave_at:
                 raise UsageError("--arrive-by: is before --depart-at")
             budget_s = (arrive_by - leave_at).total_seconds()
     if budget_s is not None:
         options = {"pruning": args.pruning, "max_labels": args.max_labels}
-        return source.router.route(*trip, budget_s, **options), leave_at, arrive_by
+        return backend.router.route(*trip, budget_s, **options), leave_at, arrive_by
 
     def route_at(at: datetime | None) -> Route:
         wanted = args.probability or DEFAULT_PROBABILITY
-        return source.departing(at).budget_for(*trip, wanted, max_labels=args.max_labels)
+        return backend.departing(at).budget_for(*trip, wanted, max_labels=args.max_labels)
 
     def set_at(at: datetime) -> str | None:
         # A trip of no length is the cheapest question whose answer names its set.
-        return source.departing(at).route(args.destination, args.destination, 0).time_set
+        return backend.departing(at).route(args.destination, args.destination, 0).time_set
 
-    if arrive_by and source.zone and args.time_set is None:
+    if arrive_by and backend.zone and args.time_set is None:
         return *clock.latest_departure(arrive_by, set_at, route_at), arrive_by
-    route = route_at(source.depart_at)
+    route = route_at(backend.depart_at)
     if arrive_by and route.budget_s is not None:
         leave_at = arrive_by - timedelta(seconds=route.budget_s)
     return route, leave_at, arrive_by
 
 
 def _say(
-    source: Source, route: Route, leave_at: datetime | None, arrive_by: datetime | None
+    backend: Backend, route: Route, leave_at: datetime | None, arrive_by: datetime | None
 ) -> None:
-    args = source.args
+    args = backend.args
     trip = f"from {args.origin} to {args.destination}"
     if route.status == Status.UNREACHABLE:
         say(f"Unreachable: no open road leads {trip}.")
@@ -128,7 +127,7 @@ def _say(
     if route.status == Status.TOO_LATE:
         say(f"Too late: no route {trip} arrives within {budget}. This is the fastest on average.")
     elif leave_at and arrive_by and not args.depart_at:
-        leave, arrive = (clock.format_moment(at, source.zone) for at in (leave_at, arrive_by))
+        leave, arrive = (clock.format_moment(at, backend.zone) for at in (leave_at, arrive_by))
         passed = " That time has passed." * (leave_at < clock.now())
         say(f"Leave by {leave} for a {chance} chance of getting {trip} by {arrive}.{passed}")
     elif args.probability:
@@ -136,7 +135,7 @@ def _say(
     else:
         say(f"{chance} chance of getting {trip} within {budget}.")
 
-    rows = path_rows(route, source.network)
+    rows = path_rows(route, backend.network)
     if route.status == Status.OK:
         fastest = format_mean(route.least_expected_time_s)
         its_chance = format_chance(route.least_expected_probability)
@@ -155,20 +154,22 @@ def _say(
     say_caveats(route)
 
 
-def _draw(source: Source, args: argparse.Namespace, route: Route) -> None:
+def _draw(
+    backend: Backend, args: argparse.Namespace, route: Route, leave_at: datetime | None
+) -> None:
     from surefoot_cli.trip_map import frontier_for_map, render_map
 
     if route.status == Status.UNREACHABLE or route.budget_s is None:
         raise CommandError("--map: there is no route to draw")
     router, budget_s = (
-        source.base.given(time_set=route.time_set, factor=args.factor),
+        backend.departing(None if args.time_set else leave_at or backend.depart_at),
         route.budget_s,
     )
     trip = args.origin, args.destination
-    frontier = patiently(
+    frontier = interruptibly(
         "Finding the best route for every budget",
         lambda: frontier_for_map(router, *trip, budget_s, args.max_labels),
     )
     with opened(args.map) as file:
-        file.write(render_map(frontier, *trip, budget_s, source.network))
+        file.write(render_map(frontier, *trip, budget_s, backend.network))
     note(f"Wrote {args.map}")

@@ -94,7 +94,7 @@ class _Stop:
 
     def _on_signal(self, number: int, _: object) -> None:
         if self.asked:
-            os._exit(128 + number)  # Ray's keeper notices, and cleans up.
+            os._exit(128 + number)  # Ray's supervisor notices, and cleans up.
         self.asked = True
         if not self.serving:
             raise KeyboardInterrupt

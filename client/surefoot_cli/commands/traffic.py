@@ -10,20 +10,19 @@ applies whole or not at all, and is kept with the network until another replaces
 
 import argparse
 from pathlib import Path
-from typing import cast
 
 from surefoot_cli import arguments
+from surefoot_cli.backend import add_backend, check_backend, load
 from surefoot_cli.errors import CommandError
 from surefoot_cli.output import say_json
 from surefoot_cli.server import connect
-from surefoot_cli.source import add_source, check_source, load
 from surefoot_cli.terminal import doing, say
-from surefoot_engine.traffic import TrafficReport, apply_traffic, read_traffic, save_traffic
-from surefoot_engine.util.files import open_bytes
+from surefoot_engine import TrafficReport, apply_traffic, read_traffic, save_traffic
+from surefoot_engine.internal import open_bytes
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_source(parser)
+    add_backend(parser)
     parser.add_argument("file", type=Path, metavar="FILE", help="the update")
     parser.add_argument(
         "--replace",
@@ -35,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    check_source(args, then="FILE")
+    check_backend(args, then="FILE")
     report = _apply(args) if args.server is None else _send(args)
     if args.json:
         say_json(report)
@@ -69,4 +68,4 @@ def _send(args: argparse.Namespace) -> TrafficReport:
             if str(error).startswith(("table,", "table:")):
                 raise CommandError(f"{args.file}{str(error).removeprefix('table')}") from None
             raise
-    return cast(TrafficReport, report)
+    return report

@@ -7,9 +7,8 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import ArrayLike
 
-from surefoot_engine.network.network import Network
-from surefoot_engine.network.topology import Topology
-from surefoot_engine.util.arrays import F64, I64, Ints, offsets, take_rows
+from surefoot_engine import Network
+from surefoot_engine.internal import F64, I64, Ints, Topology, offsets, take_rows
 
 MAX_ROADS = 150_000
 """Past this, only the roads nearest to the trip are drawn, so that the page stays quick."""

@@ -6,23 +6,20 @@ import html
 import json
 from importlib.resources import files
 from string import Template
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from surefoot_cli.routing import Routing
 from surefoot_cli.trip_map.drawing import project, road_layers, schematic
 from surefoot_cli.wording import caveats, via
-from surefoot_engine.network.network import Network
-from surefoot_engine.results import Frontier
-
-if TYPE_CHECKING:
-    from surefoot_engine import Router
+from surefoot_engine import Frontier, Network
 
 _SCRIPTS = ("map.js", "chart.js", "page.js")
 
 
 def frontier_for_map(
-    router: "Router", origin: str, destination: str, budget_s: float, max_labels: int
+    router: Routing, origin: str, destination: str, budget_s: float, max_labels: int
 ) -> Frontier:
     """The best routes up to where the trip is all but certain, and at least up to `budget_s`."""
     frontier = router.frontier(origin, destination, max_labels=max_labels)

@@ -12,33 +12,25 @@ from pathlib import Path
 import ray
 from grpc import StatusCode
 
+from surefoot.results import Place
 from surefoot.v1 import admin_pb2
-from surefoot_engine import Network
-from surefoot_engine.network.overlay import Overlay
-from surefoot_engine.network.places import Place
-from surefoot_engine.traffic import (
-    TrafficReport,
-    apply_traffic,
-    restore_traffic,
-    save_traffic,
-    with_overlay,
-)
-from surefoot_engine.traffic.apply import base_digest
+from surefoot_engine import Network, TrafficReport, apply_traffic, restore_traffic, save_traffic
+from surefoot_engine.internal import Overlay, base_digest, with_overlay
 from surefoot_workers import reading
 from surefoot_workers.actors import placement
-from surefoot_workers.actors.crew import Crew
-from surefoot_workers.actors.pool import Pool
-from surefoot_workers.actors.replica import rehearse_update
+from surefoot_workers.actors.preprocessing_pool import PreprocessingPool
+from surefoot_workers.actors.registry import ActorRegistry
+from surefoot_workers.actors.replica import warm_up_updates
 from surefoot_workers.errors import CallError, StartError, unavailable
 from surefoot_workers.protocol import (
     PREPROCESSOR,
     Description,
     JobKey,
-    Parcel,
+    Membership,
     Pin,
     PolicyKey,
+    PotentialsFile,
     Ref,
-    Roster,
 )
 
 
@@ -50,8 +42,8 @@ def identity(network: Network) -> tuple[str, float]:
 class Coordinator:
     def __init__(self, home: Path | None, cache_bytes: int) -> None:
         self._home = home or placement.scratch_folder()
-        self._crew = Crew(cache_bytes)
-        self._pool = Pool(self._crew)
+        self._registry = ActorRegistry(cache_bytes)
+        self._pool = PreprocessingPool(self._registry)
         self._changing = asyncio.Lock()
         self._seeded = asyncio.Event()
         self._network: Network
@@ -60,9 +52,13 @@ class Coordinator:
     async def describe(self) -> Description:
         return placement.describe(self._network.version if self._seeded.is_set() else None)
 
-    async def roster(self) -> Roster | None:
+    async def membership(self) -> Membership | None:
         """None asks the gateway to call `seed`."""
-        return Roster(self._network.version, self._crew.counts) if self._seeded.is_set() else None
+        return (
+            Membership(self._network.version, self._registry.counts)
+            if self._seeded.is_set()
+            else None
+        )
 
     async def seed(self, network: Network) -> None:
         async with self._changing:
@@ -70,14 +66,14 @@ class Coordinator:
                 return
             network = await asyncio.to_thread(self._restore, network)
             self._stored = await asyncio.to_thread(ray.put, network)
-            await self._crew.recover()
+            await self._registry.recover()
             self._network = network
             self._pool.use(network)
-            self._pool.staff()
+            self._pool.use_new_actors()
             self._seeded.set()
             # A predecessor may have died between saving a version and handing it out.
             await self._publish()
-            self._rehearsal = asyncio.create_task(asyncio.to_thread(rehearse_update, network))
+            self._warming = asyncio.create_task(asyncio.to_thread(warm_up_updates, network))
 
     async def admit(self, gateway_network: tuple[str, float]) -> None:
         await self._seeded.wait()
@@ -86,8 +82,8 @@ class Coordinator:
 
     async def grow(self, counts: dict[str, int]) -> None:
         await self._seeded.wait()
-        await self._crew.grow(counts)
-        self._pool.staff()
+        await self._registry.grow(counts)
+        self._pool.use_new_actors()
 
     async def network(self) -> tuple[Ref, Overlay | None, str]:
         """Some version of the network, what makes it the newest, and the node that has its home."""
@@ -117,7 +113,7 @@ class Coordinator:
         self, time_set: str | None, destinations: list[Place], origin: Place | None
     ) -> bytes:
         await self._seeded.wait()
-        if not self._crew.actors[PREPROCESSOR]:
+        if not self._registry.actors[PREPROCESSOR]:
             raise CallError(StatusCode.FAILED_PRECONDITION, "the service has no preprocessors")
         await self._pool.request(time_set, destinations, origin)
         return await self.progress()
@@ -130,9 +126,9 @@ class Coordinator:
         await self._seeded.wait()
         self._pool.note(version, job, fraction)
 
-    async def parcels(self, version: int, have: set[JobKey]) -> list[Parcel]:
+    async def potentials_files(self, version: int, have: set[JobKey]) -> list[PotentialsFile]:
         await self._seeded.wait()
-        return await self._pool.parcels(version, have)
+        return await self._pool.potentials_files(version, have)
 
     def _restore(self, network: Network) -> Network:
         """This disk decides. The gateway's traffic counts only where there is none yet."""
@@ -152,7 +148,9 @@ class Coordinator:
     async def _publish(self) -> None:
         """Actors hold the version, not gateways, so a lost gateway never delays an update."""
         overlay = self._network.traffic
-        installs = (placement.ask_async(actor.install, overlay) for actor in self._crew.answerers)
+        installs = (
+            placement.ask_async(actor.install, overlay) for actor in self._registry.query_actors
+        )
         if any(await asyncio.gather(*installs, return_exceptions=True)):
             version = self._network.version
             raise unavailable(f"version {version} is saved, but not every actor has confirmed it")

@@ -6,46 +6,48 @@ import time
 import ray
 
 from surefoot_engine import Policy
-from surefoot_workers.actors.answering import Answerer, adopted
-from surefoot_workers.actors.questions import Question
-from surefoot_workers.protocol import LOAN_S, Handle, PolicyKey, Ref
+from surefoot_workers.actors.query_actor import QueryActor, adopted
+from surefoot_workers.protocol import LEASE_S, Handle, PolicyKey, Ref
+from surefoot_workers.questions import Question
 
 _FETCH_S = 1.0
 """A policy on another node has to be copied here once. That goes on after the wait has ended."""
 
 
-class Loan:
+class Lease:
     """A policy that a gateway has named lately. Its arrays lie in shared memory, uncopied."""
 
     def __init__(self, ref: Ref) -> None:
-        self.ends = time.monotonic() + LOAN_S
+        self.ends = time.monotonic() + LEASE_S
         try:
             self.table: object = ray.get(ref, timeout=_FETCH_S)
         except ray.exceptions.RayError:
             self.table = None  # Its policy actor is gone. The corridor gives the same answer.
 
 
-class PathActor(Answerer):
+class PathActor(QueryActor):
     def __init__(self, coordinator: Handle) -> None:
-        self._loans: dict[PolicyKey, Loan] = {}
+        self._leases: dict[PolicyKey, Lease] = {}
         super().__init__(coordinator)
-        threading.Thread(target=self._return_loans, daemon=True).start()
+        threading.Thread(target=self._expire_leases, daemon=True).start()
 
-    def _borrow(self, refs: dict[PolicyKey, Ref]) -> None:
+    def _take_leases(self, refs: dict[PolicyKey, Ref]) -> None:
         for key, ref in refs.items():
-            self._loans[key] = Loan(ref)
+            self._leases[key] = Lease(ref)
 
     def _policy(self, question: Question, horizon_s: float | None) -> Policy | None:
         task = question.task
-        loan = self._loans.get(task.key) if task.key and task.warm else None
-        policy = adopted(question.router, loan.table) if loan and loan.table is not None else None
+        lease = self._leases.get(task.key) if task.key and task.warm else None
+        policy = (
+            adopted(question.router, lease.table) if lease and lease.table is not None else None
+        )
         return policy if policy and policy.horizon_s >= (horizon_s or 0) else None
 
-    def _return_loans(self) -> None:
+    def _expire_leases(self) -> None:
         """So that an evicted policy soon leaves the object store."""
         while True:
-            time.sleep(LOAN_S / 4)
+            time.sleep(LEASE_S / 4)
             now = time.monotonic()
-            for key in list(self._loans):
-                if self._loans[key].ends < now:
-                    del self._loans[key]
+            for key in list(self._leases):
+                if self._leases[key].ends < now:
+                    del self._leases[key]

@@ -8,20 +8,19 @@ import logging
 import threading
 from collections import Counter
 
-from surefoot_engine import Policy, SurefootError, limits
-from surefoot_engine.network.overlay import Overlay
-from surefoot_engine.util.cancellation import Cancellation
+from surefoot_engine import Cancellation, Policy, SurefootError, limits
+from surefoot_engine.internal import Overlay
 from surefoot_workers.actors import placement
-from surefoot_workers.actors.answering import Answerer
 from surefoot_workers.actors.policy_store import PolicyStore
 from surefoot_workers.actors.popularity import POPULAR, Popularity
-from surefoot_workers.actors.questions import Question
+from surefoot_workers.actors.query_actor import QueryActor
 from surefoot_workers.protocol import Description, Handle, Listing, PolicyKey, Revision, Use
+from surefoot_workers.questions import Question
 
 _REPORT_EVERY_S = 0.5
 
 
-class PolicyActor(Answerer):
+class PolicyActor(QueryActor):
     def __init__(self, coordinator: Handle, cache_bytes: int) -> None:
         self._store = PolicyStore(cache_bytes)
         self._changed = threading.Condition()

@@ -9,11 +9,10 @@ from weakref import WeakValueDictionary
 
 import ray
 
-from surefoot_engine import Policy, Router
+from surefoot_engine import Cancellation, Policy, Router
+from surefoot_engine.internal import ByteCache
 from surefoot_engine.limits import DEFAULT_HORIZON_S
-from surefoot_engine.util.byte_cache import ByteCache
-from surefoot_engine.util.cancellation import Cancellation
-from surefoot_workers.actors.answering import adopted
+from surefoot_workers.actors.query_actor import adopted
 from surefoot_workers.protocol import Listing, PolicyKey, Ref, Revision
 
 _HEADROOM = 1.25

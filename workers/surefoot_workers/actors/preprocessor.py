@@ -6,10 +6,10 @@ import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 
-from surefoot_engine.util.cancellation import Cancellation
+from surefoot_engine import Cancellation
 from surefoot_workers.actors import placement
+from surefoot_workers.actors.local_potentials import engine_job, preprocessor
 from surefoot_workers.actors.replica import Replica
-from surefoot_workers.actors.shelves import engine_job, preprocessor
 from surefoot_workers.protocol import Description, Handle, JobKey, Layout
 
 _REPORT_EVERY_S = 0.25

@@ -9,10 +9,10 @@ from dataclasses import replace
 import ray
 
 import surefoot_engine as engine  # Its Router loads numba, and so is named only when it is needed.
-from surefoot_engine.network.overlay import Overlay
-from surefoot_engine.traffic import TrafficRow, TrafficUpdate, apply_traffic, with_overlay
+from surefoot_engine import TrafficRow, TrafficUpdate, apply_traffic
+from surefoot_engine.internal import Overlay, with_overlay
 from surefoot_workers.actors import placement
-from surefoot_workers.actors.shelves import Shelves
+from surefoot_workers.actors.local_potentials import LocalPotentials
 from surefoot_workers.protocol import Handle, JobKey, Pin
 
 
@@ -26,7 +26,7 @@ class Replica:
         self._pinned: engine.Router | None = None
         self._has_own_disk = False
         self._mirroring = threading.Lock()
-        self._mirrored: tuple[Shelves, set[JobKey]] | None = None
+        self._mirrored: tuple[LocalPotentials, set[JobKey]] | None = None
 
     @property
     def version(self) -> int | None:
@@ -66,14 +66,14 @@ class Replica:
             return
         with self._mirroring:
             if not self._mirrored or self._mirrored[0].network.version < network.version:
-                self._mirrored = Shelves(network), set()
-            shelves, have = self._mirrored
-            while parcels := placement.ask(
-                self._coordinator.parcels, shelves.network.version, have
+                self._mirrored = LocalPotentials(network), set()
+            local, have = self._mirrored
+            while files := placement.ask(
+                self._coordinator.potentials_files, local.network.version, have
             ):
-                for parcel in parcels:
-                    shelves.unpack(parcel)
-                    have.add(parcel.job)
+                for file in files:
+                    local.install(file)
+                    have.add(file.job)
 
     def _load(self) -> engine.Router:
         while True:
@@ -86,12 +86,12 @@ class Replica:
         self._has_own_disk = node != placement.this_node()
         if self._has_own_disk:
             network = replace(network, home=placement.scratch_folder())
-        rehearse_update(network)
+        warm_up_updates(network)
         self._newest = _prepared(engine.Router(with_overlay(network, overlay), cache_bytes=0))
         return self._newest
 
 
-def rehearse_update(network: engine.Network) -> None:
+def warm_up_updates(network: engine.Network) -> None:
     """The first update would otherwise wait for imports and indexes, in every actor in turn."""
     row = TrafficRow(edge_index=0, mean_s=network.step_s * 10, sd_s=network.step_s)
     with suppress(engine.SurefootError):  # A network without edges.

@@ -10,9 +10,9 @@ from surefoot.v1 import admin_pb2 as pb
 from surefoot.v1 import admin_pb2_grpc
 from surefoot_workers import limits, reading, writing
 from surefoot_workers.errors import refused, unavailable
+from surefoot_workers.gateway.admission import Admission
 from surefoot_workers.gateway.calls import Calls, Context, single, stopping, streaming
 from surefoot_workers.gateway.cluster import Cluster
-from surefoot_workers.gateway.desk import Desk
 from surefoot_workers.logs import log
 from surefoot_workers.protocol import PATH, POLICY, PREPROCESSOR
 
@@ -20,9 +20,9 @@ _WATCH_EVERY_S = 0.2
 
 
 class AdminService(admin_pb2_grpc.AdminServiceServicer):
-    def __init__(self, calls: Calls, desk: Desk, cluster: Cluster) -> None:
+    def __init__(self, calls: Calls, admission: Admission, cluster: Cluster) -> None:
         self.calls = calls
-        self._desk = desk
+        self._admission = admission
         self._cluster = cluster
         self._updates = 0
 
@@ -53,7 +53,7 @@ class AdminService(admin_pb2_grpc.AdminServiceServicer):
         limits.check_count(request.destinations, limits.MAX_PREPROCESS_PLACES, "destinations")
         progress = await self._cluster.ask(
             "preprocess",
-            self._desk.time_set(request.conditions),
+            self._admission.time_set(request.conditions),
             [reading.batch_place(place) for place in request.destinations],
             reading.place(request, "origin") if request.HasField("origin") else None,
         )

@@ -20,7 +20,7 @@ from surefoot_workers.protocol import (
     PREPROCESSOR,
     Description,
     Handle,
-    Roster,
+    Membership,
 )
 from surefoot_workers.settings import Settings
 
@@ -72,11 +72,11 @@ class Cluster:
     async def refresh(self) -> None:
         """Takes up new actors, and gives the network to a coordinator that has none."""
         async with self._refreshing:
-            roster: Roster | None
-            while not (roster := await placement.ask_async(self.coordinator.roster)):
+            membership: Membership | None
+            while not (membership := await placement.ask_async(self.coordinator.membership)):
                 await placement.ask_async(self.coordinator.seed, self._network)
-            self._dispatcher.version = max(self._dispatcher.version, roster.version)
-            for role, count in roster.counts.items():
+            self._dispatcher.version = max(self._dispatcher.version, membership.version)
+            for role, count in membership.counts.items():
                 for number in range(self.counts.setdefault(role, 0), count):
                     name = f"{role}-{number}"
                     self.actors[name] = await asyncio.to_thread(ray.get_actor, name)

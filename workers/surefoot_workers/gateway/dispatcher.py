@@ -16,7 +16,7 @@ from surefoot_workers.gateway.request_queue import RequestQueue, Ticket
 from surefoot_workers.gateway.sharding import shard_of
 from surefoot_workers.logs import log
 from surefoot_workers.protocol import (
-    LOAN_S,
+    LEASE_S,
     PATH,
     POLICY,
     Batch,
@@ -35,7 +35,6 @@ BULK_SLICE_S = 0.1
 """While all work is bulk work, fewer and longer batches waste less time."""
 MAX_CRASHES = 4
 """A request that has been with this many dying actors is probably what kills them."""
-_LOOKUPS = ("Rank", "Guide", "Reach")
 _SHARD_SLOTS = 4
 """Batches open at one policy actor, so that a look-up need not wait for another's policy."""
 _CANCEL_AFTER_S = 0.05
@@ -50,15 +49,15 @@ class Link:
     up: asyncio.Event = field(default_factory=asyncio.Event)
     cost_s: float = 0.002
     """The recent time for one request, round trip included."""
-    _lent: dict[PolicyKey, bytes] = field(default_factory=dict)
-    _lent_since: float = 0.0
+    _leased: dict[PolicyKey, bytes] = field(default_factory=dict)
+    _leased_since: float = 0.0
 
-    def lend(self, policies: dict[PolicyKey, Ref], now: float) -> dict[PolicyKey, Ref]:
+    def lease(self, policies: dict[PolicyKey, Ref], now: float) -> dict[PolicyKey, Ref]:
         """Those of `policies` that the actor does not still have from an earlier batch."""
-        if now - self._lent_since > LOAN_S / 2:
-            self._lent, self._lent_since = {}, now
-        new = {key: ref for key, ref in policies.items() if self._lent.get(key) != ref.binary()}
-        self._lent.update((key, ref.binary()) for key, ref in new.items())
+        if now - self._leased_since > LEASE_S / 2:
+            self._leased, self._leased_since = {}, now
+        new = {key: ref for key, ref in policies.items() if self._leased.get(key) != ref.binary()}
+        self._leased.update((key, ref.binary()) for key, ref in new.items())
         return new
 
 
@@ -86,7 +85,7 @@ class Dispatcher:
     def assign(self, ticket: Ticket) -> Ticket:
         """Look-ups go to the destination's policy actor. While it is away, path actors stand in."""
         ticket.lane = PATH
-        if ticket.key and ticket.method in _LOOKUPS:
+        if ticket.key and ticket.lookup:
             shard = self._shards[shard_of(ticket.key.destination, len(self._shards))]
             ticket.lane = shard.lane if shard.up.is_set() else PATH
         return ticket
@@ -174,12 +173,14 @@ class Dispatcher:
             )
             for t in tickets
         ]
-        pickled, lent = (
+        pickled, leased = (
             pickle.dumps(Batch(tasks, self.version, self._slice_s)),
-            link.lend(warm, now),
+            link.lease(warm, now),
         )
         call = (
-            link.handle.answer.remote(pickled, lent) if lent else link.handle.answer.remote(pickled)
+            link.handle.answer.remote(pickled, leased)
+            if leased
+            else link.handle.answer.remote(pickled)
         )
         done: BatchDone = pickle.loads(await call)
         return done

@@ -14,14 +14,14 @@ from surefoot_workers import limits
 from surefoot_workers.errors import StartError
 from surefoot_workers.gateway import access
 from surefoot_workers.gateway.admin import AdminService
+from surefoot_workers.gateway.admission import Admission
 from surefoot_workers.gateway.calls import Calls
 from surefoot_workers.gateway.cluster import Cluster
-from surefoot_workers.gateway.desk import Desk
 from surefoot_workers.gateway.dispatcher import Dispatcher
 from surefoot_workers.gateway.metrics import Metrics
 from surefoot_workers.gateway.request_queue import RequestQueue
 from surefoot_workers.gateway.routing import RoutingService
-from surefoot_workers.gateway.status import StatusBoard
+from surefoot_workers.gateway.status import StatusCollector
 from surefoot_workers.logs import log
 from surefoot_workers.settings import Settings
 from surefoot_workers.tasks import Tasks
@@ -56,18 +56,22 @@ class Gateway:
         dispatcher = Dispatcher(queue, tasks)
         cluster = Cluster(network, dispatcher)
         await cluster.join(settings)
-        board = StatusBoard(network, queue, dispatcher, cluster)
-        metrics.status = await board.take()
+        collector = StatusCollector(network, queue, dispatcher, cluster)
+        metrics.status = await collector.take()
         tasks.start(cluster.follow())
-        tasks.start(board.follow(metrics))
+        tasks.start(collector.follow(metrics))
 
-        calls, desk = Calls(metrics, settings.max_streams), Desk(network, queue, dispatcher)
+        calls, admission = (
+            Calls(metrics, settings.max_streams),
+            Admission(network, queue, dispatcher),
+        )
         guards = access.interceptors(settings.security, calls)
         server = grpc.aio.server(interceptors=guards, options=_OPTIONS)
-        routing = RoutingService(calls, desk, cluster, board)
+        # mypy cannot see the handlers that are made from the table of RPCs.
+        routing = RoutingService(calls, admission, cluster, collector)  # type: ignore[abstract]
         routing_pb2_grpc.add_RoutingServiceServicer_to_server(routing, server)
         admin_pb2_grpc.add_AdminServiceServicer_to_server(
-            AdminService(calls, desk, cluster), server
+            AdminService(calls, admission, cluster), server
         )
         checks = health.aio.HealthServicer()
         health_pb2_grpc.add_HealthServicer_to_server(checks, server)

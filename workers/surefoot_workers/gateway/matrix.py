@@ -7,8 +7,8 @@ from surefoot.v1.routing_pb2 import MatrixRequest, MatrixResponse
 from surefoot_engine.errors import InvalidArgumentError
 from surefoot_engine.limits import check_budget, check_probability
 from surefoot_workers import limits, reading
+from surefoot_workers.gateway.admission import Admission
 from surefoot_workers.gateway.cluster import Cluster
-from surefoot_workers.gateway.desk import Desk
 from surefoot_workers.gateway.request_queue import Ticket
 from surefoot_workers.protocol import PATH, MatrixPart
 
@@ -17,19 +17,19 @@ _ROUTE_ROWS = 64
 
 
 async def parts(
-    request: MatrixRequest, desk: Desk, cluster: Cluster
+    request: MatrixRequest, admission: Admission, cluster: Cluster
 ) -> AsyncGenerator[MatrixResponse, None]:
     _check(request)
-    desk.time_set(request.conditions)
+    admission.time_set(request.conditions)
     pin = await cluster.ask("pin")
     ahead: deque[Ticket] = deque()
     try:
         for first_row, column, part in _cut(request):
             # The call's own deadline ends this generator, and so all its tickets.
-            ticket = desk.ticket("Matrix", part, limits.MAX_TIMEOUT_S, bulk=True)
+            ticket = admission.ticket("Matrix", part, limits.MAX_TIMEOUT_S, bulk=True)
             ticket.part = MatrixPart(pin, first_row, column)
             ahead.append(ticket)
-            await desk.queue.put_when_room(ticket)
+            await admission.queue.put_when_room(ticket)
             if len(ahead) > 2 * cluster.counts[PATH]:
                 yield MatrixResponse.FromString(await ahead.popleft().reply)
         while ahead:

@@ -29,6 +29,8 @@ class Ticket:
     time_set: str | None = None
     key: PolicyKey | None = None
     part: MatrixPart | None = None
+    lookup: bool = False
+    """True if the answer is read from the policy of `key`."""
     lane: str = PATH
     """Who may take it: any path actor, or one policy actor by its name."""
     id: int = field(default_factory=_ids.__next__)

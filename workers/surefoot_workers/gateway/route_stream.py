@@ -13,8 +13,8 @@ from surefoot.v1.routing_pb2 import (
 from surefoot_engine.errors import InvalidArgumentError
 from surefoot_workers import limits
 from surefoot_workers.errors import CallError, call_error
+from surefoot_workers.gateway.admission import Admission, item_timeout_s
 from surefoot_workers.gateway.calls import Calls, stopping
-from surefoot_workers.gateway.desk import Desk, item_timeout_s
 from surefoot_workers.gateway.request_queue import Ticket
 
 _METHODS = {"route": "Route", "budget_for": "BudgetFor"}
@@ -23,8 +23,8 @@ _METHODS = {"route": "Route", "budget_for": "BudgetFor"}
 class RouteStream:
     """Reads on only while the window and the queue have room, and gRPC then slows the sender."""
 
-    def __init__(self, desk: Desk, calls: Calls) -> None:
-        self._desk = desk
+    def __init__(self, admission: Admission, calls: Calls) -> None:
+        self._admission = admission
         self._calls = calls
         self._window = asyncio.Semaphore(limits.STREAM_WINDOW)
         self._tickets: set[Ticket] = set()
@@ -77,7 +77,7 @@ class RouteStream:
             if query is None:
                 raise InvalidArgumentError("must be a route or a budget_for request", "query")
             bulk = request.priority != PRIORITY_INTERACTIVE
-            ticket = self._desk.ticket(
+            ticket = self._admission.ticket(
                 _METHODS[query], getattr(request, query), item_timeout_s(request), bulk
             )
         except Exception as error:
@@ -94,7 +94,7 @@ class RouteStream:
 
         self._tickets.add(ticket)
         ticket.reply.add_done_callback(ended)
-        await self._desk.queue.put_when_room(ticket)
+        await self._admission.queue.put_when_room(ticket)
 
     def _reply(self, trip_id: str, result: bytes | CallError, started: float) -> None:
         reply, error = self._finished.replies.add(id=trip_id), None

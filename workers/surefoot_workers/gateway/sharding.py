@@ -3,7 +3,7 @@
 import hashlib
 from functools import lru_cache
 
-from surefoot_engine.network.places import Place
+from surefoot.results import Place
 
 
 @lru_cache(maxsize=4096)

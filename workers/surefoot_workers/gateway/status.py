@@ -17,7 +17,7 @@ from surefoot_workers.gateway.request_queue import RequestQueue
 _EVERY_S = 2.0
 
 
-class StatusBoard:
+class StatusCollector:
     def __init__(
         self, network: Network, queue: RequestQueue, dispatcher: Dispatcher, cluster: Cluster
     ) -> None:
@@ -69,7 +69,7 @@ class StatusBoard:
             edge_count=network.edge_count,
             step_s=network.step_s,
             time_sets=list(network.time_sets),
-            time_zone=network.schedule.time_zone if network.schedule else None,
+            time_zone=network.time_zone,
             modelled=network.times.modelled,
         )
 

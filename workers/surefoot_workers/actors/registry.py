@@ -17,7 +17,7 @@ _THREADS = 32
 """Several gateways each keep a few calls open, and a cancellation must still get through."""
 
 
-class Crew:
+class ActorRegistry:
     def __init__(self, cache_bytes: int) -> None:
         self._cache_bytes = cache_bytes
         self._growing = asyncio.Lock()
@@ -28,7 +28,7 @@ class Crew:
         """How many of them may be given work."""
 
     @property
-    def answerers(self) -> list[Handle]:
+    def query_actors(self) -> list[Handle]:
         return self.actors[POLICY] + self.actors[PATH]
 
     async def recover(self) -> None:
@@ -62,7 +62,7 @@ class Crew:
                     actor = await asyncio.to_thread(self._start, role, node, coordinator)
                     self.actors[role].append(actor)
                     self._nodes[role][node] += 1
-            await asyncio.gather(*(placement.ask_async(actor.ready) for actor in self.answerers))
+            await asyncio.gather(*(placement.ask_async(actor.ready) for actor in self.query_actors))
             self.counts |= counts
 
     def _start(self, role: str, node: str, coordinator: Handle) -> Handle:

@@ -11,11 +11,10 @@ from surefoot_workers.gateway.calls import deadline
 from surefoot_workers.gateway.dispatcher import Dispatcher
 from surefoot_workers.gateway.request_queue import RequestQueue, Ticket
 from surefoot_workers.protocol import PolicyKey
+from surefoot_workers.questions import RPCS, PolicyUse
 
-_WITH_ANY_POLICY = (common_pb2.PRUNING_UNSPECIFIED, common_pb2.PRUNING_AUTO)
 
-
-class Desk:
+class Admission:
     def __init__(self, network: Network, queue: RequestQueue, dispatcher: Dispatcher) -> None:
         self._network = network
         self._dispatcher = dispatcher
@@ -29,19 +28,16 @@ class Desk:
     def ticket(
         self, method: str, request: Any, timeout_s: float | None, bulk: bool = False
     ) -> Ticket:
-        time_set, key = self.time_set(request.conditions), None
-        if method == "Evaluate":
-            limits.check_count(request.nodes, limits.MAX_PATH_ITEMS, "nodes")
-            limits.check_count(request.edges, limits.MAX_PATH_ITEMS, "edges")
-        elif method == "Rank":
-            limits.check_count(request.vehicles, limits.MAX_VEHICLES, "vehicles")
-        # A route with a pruning of the caller's choice uses no warm policy, and earns none.
-        chosen = method == "Route" and request.pruning not in _WITH_ANY_POLICY
-        if method not in ("Evaluate", "Matrix") and not chosen:
+        rpc, time_set, key = RPCS[method], self.time_set(request.conditions), None
+        for field, most in rpc.most_items.items():
+            limits.check_count(getattr(request, field), most, field)
+        use = rpc.policy_use(request)
+        if use != PolicyUse.NONE:
             key = PolicyKey(time_set, reading.place(request, "destination"))
         ticket = Ticket(
             method, request.SerializeToString(), deadline(timeout_s), bulk, time_set, key
         )
+        ticket.lookup = use == PolicyUse.LOOKUP
         return self._dispatcher.assign(ticket)
 
     async def ask(self, method: str, request: Any, timeout_s: float | None) -> bytes:

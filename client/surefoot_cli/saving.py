@@ -8,10 +8,10 @@ from surefoot_cli.terminal import say
 
 if TYPE_CHECKING:
     from surefoot_engine import FitReport, Network
-    from surefoot_engine.importers.job import ImportReport
+    from surefoot_engine.internal import ImportReport
 
 
-def keep(
+def save_and_report(
     network: "Network", report: "ImportReport | FitReport", origin: str, args: argparse.Namespace
 ) -> None:
     """`origin` is one line that says where the network is from."""

@@ -1,6 +1,6 @@
 import pytest
 
-from surefoot_cli.lists import read_places, read_trips, read_vehicles
+from surefoot_cli.input_tables import read_places, read_trips, read_vehicles
 from surefoot_engine import DataError
 from surefoot_engine.results import Trip, Vehicle
 

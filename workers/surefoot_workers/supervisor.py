@@ -1,6 +1,6 @@
 """Runs a Ray node for as long as its standard input stays open, then removes every trace of it.
 
-    python keeper.py FOLDER COMMAND...
+    python supervisor.py FOLDER COMMAND...
 
 The pipe closes however the parent ends, SIGKILL included, and at whatever point of the start-up.
 When COMMAND has run, one line is written: empty if it worked, and otherwise its last words.

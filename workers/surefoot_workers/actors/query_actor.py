@@ -7,13 +7,10 @@ import threading
 import time
 from collections import deque
 
-from surefoot_engine import Policy, Router, SurefootError
-from surefoot_engine.network.overlay import Overlay
-from surefoot_engine.util.cancellation import Cancellation
-from surefoot_engine.warmup import compile_kernels
+from surefoot_engine import Cancellation, Policy, Router, SurefootError
+from surefoot_engine.internal import Overlay, compile_kernels
 from surefoot_workers import reading
 from surefoot_workers.actors import placement
-from surefoot_workers.actors.questions import METHODS, Question
 from surefoot_workers.actors.replica import Replica
 from surefoot_workers.errors import CallError, call_error, too_late
 from surefoot_workers.protocol import (
@@ -26,9 +23,10 @@ from surefoot_workers.protocol import (
     Ref,
     Task,
 )
+from surefoot_workers.questions import RPCS, Question
 
 
-class Answerer:
+class QueryActor:
     """Its methods run on several threads, so that a query can be cancelled while it runs."""
 
     def __init__(self, coordinator: Handle) -> None:
@@ -66,11 +64,11 @@ class Answerer:
             if running := self._running.get(task_id):
                 running.cancel()
 
-    def answer(self, pickled: bytes, lent: dict[PolicyKey, Ref] | None = None) -> bytes:
+    def answer(self, pickled: bytes, leased: dict[PolicyKey, Ref] | None = None) -> bytes:
         arrived = time.monotonic()
         batch: Batch = pickle.loads(pickled)
         router = self._replica.router(batch.version)
-        self._borrow(lent or {})
+        self._take_leases(leased or {})
         outcomes: list[Outcome] = []
         for task in batch.tasks:
             spent_s = time.monotonic() - arrived
@@ -80,8 +78,8 @@ class Answerer:
             outcomes.append(Outcome(too_late()) if expired else self._try(task, router))
         return pickle.dumps(BatchDone(outcomes, router.network.version))
 
-    def _borrow(self, refs: dict[PolicyKey, Ref]) -> None:
-        """Only path actors are lent policies."""
+    def _take_leases(self, refs: dict[PolicyKey, Ref]) -> None:
+        """Only path actors are leased policies."""
 
     def _policy(self, question: Question, horizon_s: float | None) -> Policy | None:
         raise NotImplementedError
@@ -92,17 +90,17 @@ class Answerer:
             if task.id in self._cancelled:
                 cancel.cancel()
             cancel.check()
-            kind, ask = METHODS[task.method]
-            request = kind.FromString(task.request)
+            rpc = RPCS[task.method]
+            request = rpc.request_type.FromString(task.request)
             if task.part:
                 router = self._replica.pinned(task.part.pin)
-            factor = reading.optional(request.conditions, "factor")
-            if factor is not None or task.time_set is not None:
-                router = router.given(time_set=task.time_set, factor=factor)
+            if given := reading.conditions(request.conditions):
+                router = router.given(**given)
+            factor = given.get("factor")
             network = router.network
             times = network.times if task.time_set is None else network.time_sets[task.time_set]
             least_factor = factor or min(times.congestion.factors)
-            return ask(Question(task, request, router, least_factor, cancel), self._policy)
+            return rpc.answer(Question(task, request, router, least_factor, cancel), self._policy)
         except Exception as error:
             if not isinstance(error, SurefootError | CallError):
                 logging.exception("a %s request failed", task.method)

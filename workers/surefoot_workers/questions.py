@@ -1,18 +1,27 @@
-"""One function for each kind of request: read it, ask the engine, write the reply."""
+"""Each RPC that an actor answers, described once: how the gateway admits it, and its answer.
+
+The gateway imports this, and so it must not load the engine's kernels.
+"""
+
+from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from enum import Enum, auto
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from google.protobuf.message import Message
+from google.protobuf.message_factory import GetMessageClass
 
-from surefoot.v1 import results_pb2, routing_pb2
-from surefoot_engine import Policy, Router, limits
-from surefoot_engine.results import Vehicle
-from surefoot_engine.util.cancellation import Cancellation
+from surefoot.v1 import common_pb2, results_pb2, routing_pb2
+from surefoot_engine import Cancellation, Vehicle, limits
 from surefoot_workers import reading, writing
+from surefoot_workers.limits import MAX_PATH_ITEMS, MAX_VEHICLES
 from surefoot_workers.protocol import Outcome, Task
+
+if TYPE_CHECKING:
+    from surefoot_engine import Policy, Router
 
 
 @dataclass
@@ -35,10 +44,59 @@ class Question:
         return Outcome(reply.SerializeToString(), warm, horizon_s)
 
 
-Policies = Callable[[Question, float | None], Policy | None]
+Policies: TypeAlias = "Callable[[Question, float | None], Policy | None]"
 """Gives a policy for the question's destination, if it can: with that horizon, or with any."""
+Answerer: TypeAlias = Callable[[Question, Policies], Outcome]
 
 
+class PolicyUse(Enum):
+    """What a request does with the warm policy of its `destination`."""
+
+    NONE = auto()
+    HEURISTIC = auto()
+    """A path actor searches, which is quicker with the policy. Asking often warms one."""
+    LOOKUP = auto()
+    """The answer is read from the policy, by the policy actor that has the destination."""
+
+
+@dataclass(frozen=True)
+class Rpc:
+    request_type: Any
+    response_type: Any
+    streams: bool
+    """If not, the gateway's handler is made from this: the response's one field is the answer."""
+    answer: Answerer
+    policy_use: Callable[[Any], PolicyUse]
+    most_items: Mapping[str, int]
+    """The limit of each repeated field of the request."""
+
+
+RPCS: dict[str, Rpc] = {}
+"""By their names in the RoutingService."""
+
+
+def _rpc(
+    name: str, policy: PolicyUse | Callable[[Any], PolicyUse], **most_items: int
+) -> Callable[[Answerer], Answerer]:
+    """Makes a function the answer to an RPC. `policy` may depend on the request."""
+    method = routing_pb2.DESCRIPTOR.services_by_name["RoutingService"].methods_by_name[name]
+    request, response = GetMessageClass(method.input_type), GetMessageClass(method.output_type)
+    streams = method.client_streaming or method.server_streaming
+    use = policy if callable(policy) else lambda _: policy
+
+    def register(answer: Answerer) -> Answerer:
+        RPCS[name] = Rpc(request, response, streams, answer, use, most_items)
+        return answer
+
+    return register
+
+
+def _unless_pruning_is_chosen(request: routing_pb2.RouteRequest) -> PolicyUse:
+    automatic = request.pruning in (common_pb2.PRUNING_UNSPECIFIED, common_pb2.PRUNING_AUTO)
+    return PolicyUse.HEURISTIC if automatic else PolicyUse.NONE
+
+
+@_rpc("Route", _unless_pruning_is_chosen)
 def route(question: Question, policies: Policies) -> Outcome:
     request = question.request
     found = question.router.route(
@@ -54,6 +112,7 @@ def route(question: Question, policies: Policies) -> Outcome:
     return question.outcome(reply, found.stats.warm, found.budget_s if found.edges else None)
 
 
+@_rpc("BudgetFor", PolicyUse.HEURISTIC)
 def budget_for(question: Question, policies: Policies) -> Outcome:
     request = question.request
     found = question.router.budget_for(
@@ -68,6 +127,7 @@ def budget_for(question: Question, policies: Policies) -> Outcome:
     return question.outcome(reply, found.stats.warm, found.budget_s if found.edges else None)
 
 
+@_rpc("Frontier", PolicyUse.HEURISTIC)
 def frontier(question: Question, policies: Policies) -> Outcome:
     request = question.request
     found = question.router.frontier(
@@ -82,6 +142,7 @@ def frontier(question: Question, policies: Policies) -> Outcome:
     return question.outcome(reply, found.stats.warm, found.horizon_s)
 
 
+@_rpc("Evaluate", PolicyUse.NONE, nodes=MAX_PATH_ITEMS, edges=MAX_PATH_ITEMS)
 def evaluate(question: Question, policies: Policies) -> Outcome:
     request = question.request
     found = question.router.evaluate(
@@ -94,6 +155,7 @@ def evaluate(question: Question, policies: Policies) -> Outcome:
     return Outcome(reply.SerializeToString())
 
 
+@_rpc("Matrix", PolicyUse.NONE)
 def matrix(question: Question, policies: Policies) -> Outcome:
     """Some rows of one column."""
     request, part = question.request, question.task.part
@@ -113,6 +175,7 @@ def matrix(question: Question, policies: Policies) -> Outcome:
     return Outcome(reply.SerializeToString())
 
 
+@_rpc("Rank", PolicyUse.LOOKUP, vehicles=MAX_VEHICLES)
 def rank(question: Question, policies: Policies) -> Outcome:
     request = question.request
     vehicles = [
@@ -129,6 +192,7 @@ def rank(question: Question, policies: Policies) -> Outcome:
     return Outcome(writing.ranking(found).SerializeToString())
 
 
+@_rpc("Guide", PolicyUse.LOOKUP)
 def guide(question: Question, policies: Policies) -> Outcome:
     request = question.request
     place, time_left_s = reading.place(request, "place"), reading.required(request, "time_left_s")
@@ -140,6 +204,7 @@ def guide(question: Question, policies: Policies) -> Outcome:
     return Outcome(writing.message(results_pb2.Guidance, found).SerializeToString())
 
 
+@_rpc("Reach", PolicyUse.LOOKUP)
 def reach(question: Question, policies: Policies) -> Outcome:
     request = question.request
     budget_s = limits.check_budget(reading.required(request, "budget_s"))
@@ -158,15 +223,3 @@ def _horizon_s(question: Question, times_s: list[float]) -> float:
     """A time that makes no sense is left for the engine to reject under its own name."""
     longest_s = question.longest_s
     return max((time_s for time_s in times_s if 0 <= time_s <= longest_s), default=0.0)
-
-
-METHODS: dict[str, tuple[Any, Callable[[Question, Policies], Outcome]]] = {
-    "Route": (routing_pb2.RouteRequest, route),
-    "BudgetFor": (routing_pb2.BudgetForRequest, budget_for),
-    "Frontier": (routing_pb2.FrontierRequest, frontier),
-    "Evaluate": (routing_pb2.EvaluateRequest, evaluate),
-    "Matrix": (routing_pb2.MatrixRequest, matrix),
-    "Rank": (routing_pb2.RankRequest, rank),
-    "Guide": (routing_pb2.GuideRequest, guide),
-    "Reach": (routing_pb2.ReachRequest, reach),
-}

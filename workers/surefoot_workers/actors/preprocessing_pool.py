@@ -7,82 +7,82 @@ from dataclasses import dataclass
 
 import ray
 
+from surefoot.results import Place
 from surefoot.v1 import status_pb2
 from surefoot_engine import Network, SurefootError
-from surefoot_engine.network.places import Place
 from surefoot_workers.actors import placement
-from surefoot_workers.actors.crew import Crew
 from surefoot_workers.actors.job_queue import JobQueue
-from surefoot_workers.actors.shelves import Shelves
+from surefoot_workers.actors.local_potentials import LocalPotentials
+from surefoot_workers.actors.registry import ActorRegistry
 from surefoot_workers.errors import call_error
-from surefoot_workers.protocol import PREPROCESSOR, Handle, JobKey, Parcel, PolicyKey
+from surefoot_workers.protocol import PREPROCESSOR, Handle, JobKey, PolicyKey, PotentialsFile
 from surefoot_workers.tasks import Tasks
 
 _NAMED_DEMAND = 16
 """A region that an operator names counts as this many requests."""
-_PARCELS_AT_ONCE = 32
+_FILES_AT_ONCE = 32
 _SHARE_S = 5.0
 
 
 @dataclass(eq=False)
-class Round:
-    """The work for one network version. A late result finds its own round, and harms no other."""
+class VersionJobs:
+    """The work for one network version. A late result finds its own version, and harms no other."""
 
-    shelves: Shelves
+    local: LocalPotentials
     jobs: JobQueue
-    surveyed: asyncio.Event
+    scanned: asyncio.Event
 
     @property
     def version(self) -> int:
-        return self.shelves.network.version
+        return self.local.network.version
 
 
-class Pool:
-    def __init__(self, crew: Crew) -> None:
-        self._crew = crew
+class PreprocessingPool:
+    def __init__(self, registry: ActorRegistry) -> None:
+        self._registry = registry
         self._tasks = Tasks()
-        self._staffed = 0
+        self._actors_in_use = 0
         self._work = asyncio.Event()
-        self._round: Round
+        self._current: VersionJobs
 
     def use(self, network: Network) -> None:
         """Starts on a new version."""
-        jobs = self._round.jobs.successor() if hasattr(self, "_round") else JobQueue()
-        self._round = Round(Shelves(network), jobs, asyncio.Event())
-        for actor in self._crew.actors[PREPROCESSOR]:
+        jobs = self._current.jobs.successor() if hasattr(self, "_current") else JobQueue()
+        self._current = VersionJobs(LocalPotentials(network), jobs, asyncio.Event())
+        for actor in self._registry.actors[PREPROCESSOR]:
             actor.abandon.remote(network.version)
-        self._tasks.start(self._survey(self._round))
+        self._tasks.start(self._scan(self._current))
 
-    def staff(self) -> None:
+    def use_new_actors(self) -> None:
         """Puts new actors to work."""
-        actors = self._crew.actors[PREPROCESSOR]
-        for actor in actors[self._staffed :]:
-            self._tasks.start(self._employ(actor))
-        self._staffed = len(actors)
+        actors = self._registry.actors[PREPROCESSOR]
+        for actor in actors[self._actors_in_use :]:
+            self._tasks.start(self._feed(actor))
+        self._actors_in_use = len(actors)
 
     async def demand(self, requests: Counter[PolicyKey]) -> None:
-        if not self._staffed:
+        if not self._actors_in_use:
             return
-        shelves = self._round.shelves
+        local = self._current.local
         for (time_set, destination), count in requests.items():
             with suppress(SurefootError):
-                region = await asyncio.to_thread(shelves.region, time_set, destination, "place")
+                region = await asyncio.to_thread(local.region, time_set, destination, "place")
                 self._want(JobKey(time_set, region), count)
 
     async def request(
         self, time_set: str | None, destinations: list[Place], origin: Place | None
     ) -> None:
         for job in await asyncio.to_thread(
-            self._round.shelves.jobs, time_set, destinations, origin
+            self._current.local.jobs, time_set, destinations, origin
         ):
             self._want(job, _NAMED_DEMAND if destinations else 1, again=True)
 
     def note(self, version: int, job: JobKey, fraction: float) -> None:
-        if version == self._round.version and job in self._round.jobs.running:
-            self._round.jobs.running[job] = fraction
+        if version == self._current.version and job in self._current.jobs.running:
+            self._current.jobs.running[job] = fraction
 
     async def progress(self) -> status_pb2.Preprocessing:
-        current = await self._surveyed()
+        current = await self._scanned()
         jobs = current.jobs
         return status_pb2.Preprocessing(
             network_version=current.version,
@@ -96,33 +96,33 @@ class Pool:
             error=next(reversed(jobs.failed.values()), None),
         )
 
-    async def parcels(self, version: int, have: set[JobKey]) -> list[Parcel]:
+    async def potentials_files(self, version: int, have: set[JobKey]) -> list[PotentialsFile]:
         """Some of the stored potentials that a node with another disk still lacks."""
-        current = await self._surveyed()
+        current = await self._scanned()
         missing = list(current.jobs.stored - have) if version == current.version else []
-        return await asyncio.to_thread(list, map(current.shelves.pack, missing[:_PARCELS_AT_ONCE]))
+        return await asyncio.to_thread(list, map(current.local.read, missing[:_FILES_AT_ONCE]))
 
     def _want(self, job: JobKey, demand: int, again: bool = False) -> None:
-        self._round.jobs.want(job, demand, again=again)
+        self._current.jobs.want(job, demand, again=again)
         self._work.set()
 
-    async def _surveyed(self) -> Round:
-        current = self._round
-        await current.surveyed.wait()
+    async def _scanned(self) -> VersionJobs:
+        current = self._current
+        await current.scanned.wait()
         return current
 
-    async def _survey(self, current: Round) -> None:
+    async def _scan(self, current: VersionJobs) -> None:
         try:
-            for job in await asyncio.to_thread(current.shelves.finished):
+            for job in await asyncio.to_thread(current.local.finished):
                 current.jobs.acknowledge(job)
         finally:
-            current.surveyed.set()
+            current.scanned.set()
             self._work.set()
 
-    async def _employ(self, actor: Handle) -> None:
+    async def _feed(self, actor: Handle) -> None:
         while True:
-            current = await self._surveyed()
-            if current is not self._round:
+            current = await self._scanned()
+            if current is not self._current:
                 continue
             if not current.jobs.waiting:
                 self._work.clear()
@@ -138,18 +138,18 @@ class Pool:
             except Exception as error:
                 current.jobs.fail(job, call_error(error).message)
 
-    async def _run(self, actor: Handle, current: Round, job: JobKey) -> None:
-        shelves = current.shelves
-        if not await asyncio.to_thread(shelves.has, job):
-            layout = shelves.layout(job.time_set)
+    async def _run(self, actor: Handle, current: VersionJobs, job: JobKey) -> None:
+        local = current.local
+        if not await asyncio.to_thread(local.has, job):
+            layout = local.layout(job.time_set)
             content = await actor.build.remote(current.version, job, layout)
-            if content is None or current is not self._round:
-                return  # The next round has the job.
-            await asyncio.to_thread(shelves.unpack, Parcel(job, layout, content))
+            if content is None or current is not self._current:
+                return  # The next version has the job.
+            await asyncio.to_thread(local.install, PotentialsFile(job, layout, content))
         current.jobs.stored.add(job)
         # An actor that misses this catches up by itself.
         with suppress(TimeoutError):
             async with asyncio.timeout(_SHARE_S):
-                calls = (actor.mirror.remote() for actor in self._crew.answerers)
+                calls = (actor.mirror.remote() for actor in self._registry.query_actors)
                 await asyncio.gather(*calls, return_exceptions=True)
         current.jobs.acknowledge(job)

@@ -7,12 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from surefoot.results import Place
 from surefoot_cli.arguments import duration
-from surefoot_engine import limits
+from surefoot_engine import Trip, Vehicle, limits
 from surefoot_engine.errors import DataError
-from surefoot_engine.network.places import Place
-from surefoot_engine.results import Trip, Vehicle
-from surefoot_engine.tables import Table, read_table
+from surefoot_engine.internal import Table, read_table
 
 
 def _place_headers(column: str, *words: str) -> dict[str, list[str]]:
