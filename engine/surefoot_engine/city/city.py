@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from datetime import date
 from os import PathLike
 from pathlib import Path
 from typing import NamedTuple
@@ -9,7 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from surefoot_engine import limits
+from surefoot_engine.city.fleet import FIRST_DAY, simulate, write_tables
 from surefoot_engine.city.plan import BLOCK_M, Kind, Plan, draw_plan
+from surefoot_engine.errors import InvalidArgumentError
 from surefoot_engine.network.distributions import Distributions, Family
 from surefoot_engine.network.network import Network
 from surefoot_engine.network.rounding import round_to_steps
@@ -87,6 +90,34 @@ class City:
                 mixture = " ".join(modes[first[edge] : first[edge + 1]])
                 edges.write(f"{ids[tail]},{ids[head]},{topology.names[edge]},{mixture},{min_s:g}\n")
         return folder
+
+    def write_drives(
+        self,
+        folder: str | PathLike[str],
+        drives: int = 2000,
+        *,
+        first_day: date = FIRST_DAY,
+        days: int = 14,
+        fix_s: float = 15.0,
+        noise_m: float = 10.0,
+        seed: int = 1,
+    ) -> Path:
+        """Save a simulated fleet's drives twice, as trips.csv and traces.csv.
+
+        They have what the city's own times lack: rush hours on the clock of Europe/London, slow
+        days, slow drivers, and time to set off and pull up.
+        """
+        limits.check_count(drives, 1, limits.MAX_OBSERVATIONS, "drives")
+        limits.check_count(days, 1, 366, "days")
+        limits.check_count(seed, 0, 2**63, "seed")
+        limits.check_range(fix_s, 1, 3600, "fix_s", " s")
+        limits.check_range(noise_m, 0, 1000, "noise_m", " m")
+        if not isinstance(first_day, date):
+            raise InvalidArgumentError(f"must be a date, not {first_day!r:.80}", "first_day")
+        driving, receiving = np.random.default_rng([seed, first_day.toordinal()]).spawn(2)
+        driven = simulate(self.topology, self.source, drives, driving, first_day, days)
+        write_tables(Path(folder), driven, fix_s, noise_m, receiving)
+        return Path(folder)
 
 
 def generate_city(nodes: int = 2500, seed: int = 1) -> City:
