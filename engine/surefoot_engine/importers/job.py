@@ -7,13 +7,20 @@ from functools import partial
 from pathlib import Path
 from typing import TypeAlias
 
+import numpy as np
+
 from surefoot_engine.errors import DataError
 from surefoot_engine.importers.model import Model
+from surefoot_engine.importers.vehicles import PROFILES, Vehicle
 from surefoot_engine.network.distributions import Distributions
 from surefoot_engine.network.network import Network
 from surefoot_engine.network.rounding import TooLongError, round_to_steps
 from surefoot_engine.network.topology import Topology
+from surefoot_engine.util.arrays import F64
 from surefoot_engine.util.numbering import check_size
+
+_FERRY_KPH = (0.1, 200)
+"""A duration that makes a ferry or a car train slower or faster than this is a mistake."""
 
 Progress: TypeAlias = Callable[[str, int, int | None], object]
 """Is told the stage, how much of it is done, and its total if that is known."""
@@ -52,6 +59,14 @@ class Job:
     flows: Path | None = None
     progress: Progress = _silent
     report: ImportReport = field(default_factory=ImportReport)
+    vehicle: Vehicle = PROFILES["car"]
+
+    def ferry_speeds_kph(self, length_m: F64, duration_s: F64) -> F64:
+        speed_kph = 3.6 * length_m / duration_s
+        timed = (speed_kph >= _FERRY_KPH[0]) & (speed_kph <= _FERRY_KPH[1])
+        untimed = "ferries without a credible duration have the model's speed"
+        self.report.assumed[untimed] += int((~timed).sum())
+        return np.where(timed, speed_kph, self.model.ferries.speed_kph)
 
     def finish(
         self,

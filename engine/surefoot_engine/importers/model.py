@@ -11,7 +11,9 @@ import numpy as np
 
 from surefoot_engine import limits
 from surefoot_engine.errors import DataError, InvalidArgumentError
+from surefoot_engine.importers.ferries import Ferries
 from surefoot_engine.network.distributions import Distributions, Family
+from surefoot_engine.network.roads import ROAD_CLASSES
 from surefoot_engine.util.arrays import F64, Ints, offsets
 from surefoot_engine.util.files import open_text
 
@@ -54,6 +56,19 @@ class Signals:
         limits.check_range(self.wait_sd_s, 0, 3600, "wait_sd_s")
 
 
+@dataclass(frozen=True)
+class Turns:
+    """The time that it takes to turn round. Where it is infinite, that is not allowed."""
+
+    dead_end_s: float = 15.0
+    junction_s: float = 60.0
+
+    def __post_init__(self) -> None:
+        for name in "dead_end_s", "junction_s":
+            if getattr(self, name) != math.inf:
+                limits.check_range(getattr(self, name), 0, 3600, name)
+
+
 CLASSES = {
     "motorway": RoadClass(110, 1.08, 2.4, 0.12, 0.05),
     "trunk": RoadClass(85, 1.10, 2.2, 0.12, 0.05),
@@ -67,11 +82,12 @@ CLASSES = {
     "service": RoadClass(15, 1.20, 1.6, 0.05),
     "other": RoadClass(40, 1.15, 1.9, 0.12),
 }
-_NUMBERS = {name: number for number, name in enumerate(CLASSES)}
+_NUMBERS = {name: number for number, name in enumerate(ROAD_CLASSES)}
+FERRY = _NUMBERS["ferry"]
 
 
 def class_number(highway: str) -> int:
-    """The place in `CLASSES` of an OpenStreetMap `highway` value."""
+    """The place in `ROAD_CLASSES` of an OpenStreetMap `highway` value."""
     return _NUMBERS.get("link" if highway.endswith("_link") else highway, _NUMBERS["other"])
 
 
@@ -79,10 +95,13 @@ def class_number(highway: str) -> int:
 class Model:
     classes: Mapping[str, RoadClass] = field(default_factory=CLASSES.copy)
     signals: Signals = Signals()
+    turns: Turns = Turns()
+    ferries: Ferries = field(default_factory=Ferries)
 
     def column(self, name: str, road_class: Ints) -> F64:
         """One setting of `RoadClass` for each of some roads."""
-        return np.array([getattr(self.classes[key], name) for key in CLASSES], float)[road_class]
+        classes = (self.classes.get(key, self.classes["other"]) for key in ROAD_CLASSES)
+        return np.array([getattr(each, name) for each in classes], float)[road_class]
 
     def distributions(
         self, free_s: F64, road_class: Ints | None = None, signals: Ints | None = None
@@ -118,8 +137,11 @@ class Model:
         )
 
 
+_SECTIONS = ("all", "signals", "turns", "ferries", *CLASSES)
+
+
 def read_model(path: str | PathLike[str]) -> Model:
-    """The default model with the settings of a TOML file: [all], [signals], or a class by name."""
+    """The default model with the settings of a TOML file."""
     import tomllib
 
     with open_text(Path(path), str(path)) as text:
@@ -128,14 +150,19 @@ def read_model(path: str | PathLike[str]) -> Model:
         except tomllib.TOMLDecodeError as error:
             raise DataError(f"{path}: {error}") from None
     for name, settings in sections.items():
-        if name not in ("all", "signals", *CLASSES) or not isinstance(settings, dict):
-            known = ", ".join(("all", "signals", *CLASSES))
+        if name not in _SECTIONS or not isinstance(settings, dict):
+            known = ", ".join(_SECTIONS)
             raise DataError(f"{path}: {name!r} is no section; the sections are {known}")
     classes = {name: _adjusted(CLASSES[name], path, sections, ("all", name)) for name in CLASSES}
-    return Model(classes, _adjusted(Signals(), path, sections, ("signals",)))
+    return Model(
+        classes,
+        _adjusted(Signals(), path, sections, ("signals",)),
+        _adjusted(Turns(), path, sections, ("turns",)),
+        _adjusted(Ferries(), path, sections, ("ferries",)),
+    )
 
 
-Settings = TypeVar("Settings", RoadClass, Signals)
+Settings = TypeVar("Settings", RoadClass, Signals, Turns, Ferries)
 
 
 def _adjusted(

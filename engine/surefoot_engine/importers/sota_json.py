@@ -25,6 +25,7 @@ class _Edge(NamedTuple):
     line: int
     tail: str
     head: str
+    length_m: float
     free_s: float
     points: F64
     modes: list[tuple[float, float, float]]
@@ -54,8 +55,9 @@ def read_sota_json(job: Job) -> Network:
     measured = Distributions(offsets(counts[given]), family, weight, mean_s, sd_s, free_s[given])
     job.report.read.update({"edges": len(edges), "mixtures of Gaussians": int(given.sum())})
     placed = None if np.isnan(coordinates).all() else coordinates
+    shapes, length_m = shapes_of([e.points for e in edges]), np.array([e.length_m for e in edges])
     return job.finish(
-        Topology(list(numbering), tail, head, placed, shapes_of([e.points for e in edges])),
+        Topology(list(numbering), tail, head, placed, shapes, length_m=length_m),
         Distributions.interleaved([job.model.distributions(free_s[~given]), measured], given),
         lambda edge: f"line {edges[edge].line}",
         modelled=int((~given).sum()),
@@ -98,8 +100,8 @@ def _edge(line: int, record: Any) -> _Edge:
     if modes and not 0 < total < math.inf:
         raise ValueError("the prob values of hmm must have a sum above 0")
     gaussians = [(prob / total, mean, math.sqrt(cov)) for prob, mean, cov in modes if prob]
-    free_s = _number(record, "length") / speed
-    return _Edge(line, tail, head, free_s, points.reshape(-1, 2), gaussians)
+    length_m = _number(record, "length")
+    return _Edge(line, tail, head, length_m, length_m / speed, points.reshape(-1, 2), gaussians)
 
 
 def _field(record: Any, key: str) -> Any:

@@ -32,7 +32,7 @@ ELSEWHERE = node(8, 0, 5000), node(9, 100, 5000), way(99, [8, 9], {"oneway": "ye
         ({"highway": "footway"}, []),
         ({"highway": "construction"}, []),
         ({"highway": "service", "area": "yes"}, []),
-        ({"access": "private"}, []),
+        ({"access": "private"}, BOTH),
         ({"access": "destination"}, BOTH),
         ({"access": "no", "motorcar": "yes"}, BOTH),
         ({"access": "yes", "motor_vehicle": "agricultural;forestry"}, []),
@@ -123,7 +123,7 @@ def test_a_signal_delays_the_direction_that_it_faces(tmp_path):
         ({"barrier": "bollard"}, "unreachable"),
         ({"barrier": "bollard", "motor_vehicle": "yes"}, "ok"),
         ({"barrier": "gate"}, "ok"),
-        ({"barrier": "gate", "access": "private"}, "unreachable"),
+        ({"barrier": "gate", "access": "private"}, "ok"),
     ],
 )
 def test_barriers(tmp_path, tags, status):
@@ -154,7 +154,7 @@ DIRECT, ROUND = ("1", "5", "2"), ("1", "5", "3", "2")
             "times",
         ),
         (restriction("no_left_turn_on_red", 11, 5, 12), DIRECT, "other kinds"),
-        (restriction("no_left_turn", 11, 13, 15, via_type="way"), DIRECT, "through a way"),
+        (restriction("no_left_turn", 11, 13, 15, via_type="way"), DIRECT, None),
         (restriction("only_straight_on", 11, 5, 77), DIRECT, "not in the network"),
     ],
 )

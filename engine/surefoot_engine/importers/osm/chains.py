@@ -30,14 +30,14 @@ def make_arcs(refs: I64, way: I64, placed: Bools, directions: Bools) -> Arcs:
 def make_chains(arcs: Arcs, kind: I64, kept: Bools) -> tuple[I64, I64]:
     """The arcs of each edge, as a ragged table.
 
-    An edge runs on through a node at which just two segments meet, if their ways are of one `kind`
+    An edge runs on through a node at which just two segments meet, if their arcs are of one `kind`
     and may be driven in the same directions, and the node need not be `kept`.
     """
     degree = np.bincount(arcs.tail, minlength=len(kept))
     by_tail = np.argsort(arcs.tail, kind="stable")
     at = offsets(degree)[:-1][(degree == 2) & ~kept]
     p, q = by_tail[at], by_tail[at + 1]
-    alike = (kind[arcs.way[p]] == kind[arcs.way[q]]) & (arcs.head[p] != arcs.head[q])
+    alike = (kind[p ^ 1] == kind[q]) & (kind[q ^ 1] == kind[p]) & (arcs.head[p] != arcs.head[q])
     alike &= (arcs.drivable[p ^ 1] == arcs.drivable[q]) & (arcs.drivable[q ^ 1] == arcs.drivable[p])
     p, q = p[alike], q[alike]
     following = np.full(len(arcs.tail), -1)

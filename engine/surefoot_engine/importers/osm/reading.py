@@ -11,34 +11,32 @@ import osmium
 
 from surefoot_engine.errors import DataError
 from surefoot_engine.importers.job import Job
-from surefoot_engine.importers.model import class_number
 from surefoot_engine.importers.osm import tags
+from surefoot_engine.importers.osm.restrictions import Restriction
 from surefoot_engine.importers.sniffing import is_pbf
 from surefoot_engine.util.arrays import F64, I64
 from surefoot_engine.util.files import open_bytes
 from surefoot_engine.util.numbering import Numbering, check_size
 
-_DIRECTIONS = (":forward", ":backward")
 _REPORT_EVERY = 1000
 
 
 class Way(NamedTuple):
-    id: int
+    start: int
     nodes: int
+    """Where its nodes are in `Extract.refs`."""
     street: int
-    road_class: int
-    forward: bool
-    backward: bool
-    forward_kph: float
-    backward_kph: float
-    """A speed is 0 where the way has no limit that can be read."""
+    road: tags.Road
 
 
-class Restriction(NamedTuple):
-    kind: str
-    from_ways: list[int]
-    via: int
-    to_ways: list[int]
+def read_extract(job: Job) -> tuple["Extract", I64, I64, F64]:
+    """Also the ids of the ways' nodes, `refs` as places among them, and their (lat, lon)."""
+    extract = Extract(job)
+    extract.read()
+    if not extract.refs:
+        raise DataError(f"{job.path}: the map has no road that a {job.vehicle.profile} may drive")
+    osm_ids, refs = np.unique(np.array(extract.refs, np.int64), return_inverse=True)
+    return extract, osm_ids, refs, extract.locate(osm_ids)
 
 
 class Extract:
@@ -50,9 +48,8 @@ class Extract:
         self.refs = array("q")
         """The nodes of all the ways, one way after another."""
         self.streets = Numbering()
-        self.signals: dict[int, str] = {}
-        """For each signal, the direction along its way that it faces, if only one."""
-        self.barriers: set[int] = set()
+        self.points: dict[int, tags.Point] = {}
+        """The nodes that are more than a place."""
         self.restrictions: list[Restriction] = []
         self._done = self._total = 0
         self._locations = osmium.index.create_map("flex_mem")
@@ -61,7 +58,7 @@ class Extract:
         # Two passes, because some files, such as Overpass's, list ways before their nodes.
         locate = osmium.NodeLocationsForWays(self._locations)
         locate.ignore_errors()
-        wanted = osmium.filter.KeyFilter("highway", "barrier", "route", "type")
+        wanted = osmium.filter.KeyFilter(*tags.NODE_KEYS, "route", "type")
         with self._reader(osmium.osm.NODE | osmium.osm.WAY) as reader:
             survey = SimpleNamespace(node=self._node, way=self._count)
             osmium.apply(reader, locate, wanted, survey)
@@ -92,11 +89,10 @@ class Extract:
         return np.array(points).reshape(-1, 2)
 
     def _node(self, node: osmium.osm.Node) -> None:
-        if node.tags.get("highway") == "traffic_signals":
-            facing = node.tags.get("traffic_signals:direction") or node.tags.get("direction")
-            self.signals[node.id] = facing or ""
-        if tags.stops_cars(node.tags):
-            self.barriers.add(node.id)
+        # Most are crossings and bus stops, and copying all their tags would be slow.
+        highway = node.tags.get("highway")
+        if highway in tags.NODE_HIGHWAYS or any(key in node.tags for key in tags.NODE_KEYS[1:]):
+            self.points[node.id] = tags.point(dict(node.tags), self._job.vehicle)
 
     def _count(self, way: osmium.osm.Way) -> None:
         self._total += 1
@@ -110,59 +106,41 @@ class Extract:
         left_out = self._job.report.left_out
         if way.id in self.ways or way.deleted:
             return
-        if highway not in tags.DRIVABLE:
-            left_out["paths, tracks and other ways that are no roads"] += highway is not None
-            left_out["ferry lines"] += way.tags.get("route") == "ferry"
+        if highway not in tags.DRIVABLE and way.tags.get("route") not in tags.FERRIES:
+            left_out[tags.NO_ROAD] += highway is not None
             return
         given = dict(way.tags)
-        oneway = tags.oneway(given)
-        forward, backward = (
-            oneway != against and tags.allows_cars(given, direction) is not False
-            for direction, against in zip(_DIRECTIONS, ("-1", "yes"), strict=True)
-        )
-        if oneway == "reversible":
-            left_out["reversible ways"] += 1
-        elif given.get("area") == "yes":
-            left_out["areas"] += 1
-        elif not (forward or backward) or given.get("service") == "emergency_access":
-            left_out["ways closed to cars"] += 1
-        else:
-            limit = tags.speed_limit_kph(given.get("maxspeed")) or 0.0
-            ahead, back = (tags.speed_limit_kph(given.get(f"maxspeed{d}")) for d in _DIRECTIONS)
-            refs = [node.ref for node in way.nodes]
-            self.refs.extend(refs)
-            street = self.streets[given.get("name") or given.get("ref", "")]
-            speeds = ahead or limit, back or limit
-            self.ways[way.id] = Way(
-                way.id,
-                len(refs),
-                street,
-                class_number(given["highway"]),
-                forward,
-                backward,
-                *speeds,
-            )
+        road = tags.road(given.items(), self._job.vehicle)
+        if road.closed:
+            left_out[road.closed] += 1
+            return
+        for what in road.unread:
+            left_out[what] += 1
+        refs = [node.ref for node in way.nodes]
+        street = self.streets[given.get("name") or given.get("ref", "")]
+        self.ways[way.id] = Way(len(self.refs), len(refs), street, road)
+        self.refs.extend(refs)
 
     def _relation(self, relation: osmium.osm.Relation) -> None:
         if not (relation.tags.get("type") or "").startswith("restriction") or relation.deleted:
             return
-        kind = tags.restriction(relation.tags)
+        vehicle = self._job.vehicle
+        kind, at_times = tags.restriction(dict(relation.tags), vehicle)
         members = [(member.role, member.type, member.ref) for member in relation.members]
         from_ways, via_nodes, via_ways, to_ways = (
             [ref for *what, ref in members if what == wanted]
             for wanted in (["from", "w"], ["via", "n"], ["via", "w"], ["to", "w"])
         )
         if kind is None:
-            conditional = tags.is_conditional(relation.tags)
-            why = "that hold only at times" if conditional else "that do not bind cars"
+            why = "that hold only at times" if at_times else f"that do not bind {vehicle.profile}s"
         elif not kind.startswith(("no_", "only_")) or kind.endswith("_on_red"):
             why = "of other kinds than no_* and only_* turns"
-        elif via_ways:
-            why = "through a way"
-        elif len(via_nodes) != 1 or not from_ways or not to_ways:
+        elif not (from_ways and to_ways and (via_ways or len(via_nodes) == 1)):
             why = "that lack a member"
         else:
-            self.restrictions.append(Restriction(kind, from_ways, via_nodes[0], to_ways))
+            via_node = None if via_ways else via_nodes[0]
+            self.restrictions.append(Restriction(kind, from_ways, via_node, via_ways, to_ways))
+            self._job.report.left_out[tags.AT_TIMES] += at_times
             return
         self._job.report.left_out[f"turn restrictions {why}"] += 1
 
