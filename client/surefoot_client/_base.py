@@ -121,10 +121,13 @@ class BaseClient:
         time_set: str | None = None,
         depart_at: datetime | None = None,
         factor: float | None = None,
+        snap_radius_m: float | None = None,
     ) -> Self:
         """A view that asks under these conditions. It shares this client's connection."""
         view = copy.copy(self)
-        view._conditions = encode.conditions(self._conditions, time_set, depart_at, factor)
+        view._conditions = encode.conditions(
+            self._conditions, time_set, depart_at, factor, snap_radius_m
+        )
         return view
 
     def within(self, timeout_s: float) -> Self:

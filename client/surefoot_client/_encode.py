@@ -97,19 +97,24 @@ def _fill_place(message: common_pb2.Place, value: Any) -> None:
 
 def conditions(
     before: common_pb2.Conditions,
-    time_set: str | None,
-    depart_at: datetime | None,
-    factor: float | None,
+    time_set: str | None = None,
+    depart_at: datetime | None = None,
+    factor: float | None = None,
+    snap_radius_m: float | None = None,
 ) -> common_pb2.Conditions:
-    """What is not given stays as it was before."""
+    """What is not given stays as it was before. A set and a departure replace each other."""
     if not isinstance(depart_at, datetime | None):
         raise InvalidArgumentError(f"must be a datetime, not {depart_at!r:.80}", "depart_at")
-    after = common_pb2.Conditions(
+    given = common_pb2.Conditions(
         time_set=None if time_set is None else text(time_set),
         depart_at=depart_at.isoformat() if depart_at else None,
+        factor=optional_number(factor, "factor"),
+        snap_radius_m=optional_number(snap_radius_m, "snap_radius_m"),
     )
-    if time_set is None and depart_at is None:
-        after.CopyFrom(before)
-    if factor is not None or before.HasField("factor"):
-        after.factor = before.factor if factor is None else number(factor, "factor")
+    after = common_pb2.Conditions()
+    after.CopyFrom(before)
+    if time_set is not None or depart_at is not None:
+        after.ClearField("time_set")
+        after.ClearField("depart_at")
+    after.MergeFrom(given)
     return after

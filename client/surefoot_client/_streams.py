@@ -1,6 +1,7 @@
 """The messages and the bookkeeping of the two-way streams, without any input or output."""
 
 from collections.abc import Iterator
+from datetime import datetime
 from typing import Any, Generic, TypeAlias, TypeVar
 
 from surefoot.v1 import routing_pb2
@@ -96,13 +97,14 @@ def guide_request(
     place: Place,
     time_left_s: float,
     came_by: int | None,
+    depart_at: datetime | None,
 ) -> routing_pb2.GuideRequest:
     return routing_pb2.GuideRequest(
         destination=encode.place(destination),
         place=encode.place(place),
         time_left_s=encode.number(time_left_s, "time_left_s"),
         came_by=encode.optional_count(came_by, "came_by"),
-        conditions=conditions,
+        conditions=encode.conditions(conditions, depart_at=depart_at),
     )
 
 

@@ -3,6 +3,7 @@
 import asyncio
 import functools
 from collections.abc import AsyncIterable, AsyncIterator, Callable, Coroutine, Iterable
+from datetime import datetime
 from typing import Any, Concatenate, ParamSpec, Self, TypeVar
 
 import grpc.aio
@@ -229,11 +230,21 @@ class AsyncPolicy:
         self._turn = asyncio.Lock()
 
     async def guide(
-        self, place: Place, time_left_s: float, *, came_by: int | None = None
+        self,
+        place: Place,
+        time_left_s: float,
+        *,
+        came_by: int | None = None,
+        depart_at: datetime | None = None,
     ) -> Guidance:
-        """The next road from `place`. `came_by` is the edge just driven, for turn restrictions."""
+        """The next road from `place`. `came_by` is the edge just driven, for turn restrictions.
+
+        `depart_at` is the moment of asking, in place of the one that the client was `given`.
+        """
         client = self._client
-        request = guide_request(client._conditions, self._destination, place, time_left_s, came_by)
+        request = guide_request(
+            client._conditions, self._destination, place, time_left_s, came_by, depart_at
+        )
         attempts = Attempts(client._retries, client._item_timeout_s)
         while True:
             request.timeout_s = max(attempts.time_left_s(), 1e-3)

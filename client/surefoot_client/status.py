@@ -14,6 +14,8 @@ class NetworkInfo:
     time_sets: tuple[str, ...]
     time_zone: str | None
     modelled: bool
+    has_pace: bool = False
+    rests_on: str = ""
 
 
 @dataclass(frozen=True)

@@ -158,6 +158,7 @@ class FrontierRoute:
     expected_time_s: float
     geometry: Line
     distance_m: float | None = None
+    steps: tuple[Step, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -20,10 +20,12 @@ LEASE_S = 1.0
 
 
 class PolicyKey(NamedTuple):
-    """Names a warm policy. One policy serves every congestion factor."""
+    """Names a warm policy. One policy serves every departure and congestion factor."""
 
     time_set: str | None
     destination: Place
+    snap_radius_m: float | None = None
+    """None for the default. It decides on which road a point lies."""
 
 
 class JobKey(NamedTuple):

@@ -8,6 +8,7 @@ import numpy as np
 from surefoot_engine.network.connectivity import connectivity
 from surefoot_engine.network.geometry import Line
 from surefoot_engine.network.schedule import Schedule
+from surefoot_engine.network.travel_times import TripModel
 from surefoot_engine.storage import folder as stored
 from surefoot_engine.storage.loading import load_network
 from surefoot_engine.traffic import restore_traffic
@@ -36,6 +37,17 @@ class Summary:
     closed_edges: int
     notes: tuple[str, ...]
     """The report of the import."""
+    has_lengths: bool
+    """True if its source gave them. Otherwise distances come from coordinates, if any."""
+    has_road_classes: bool
+    has_turn_rules: bool
+    """True if it says where a vehicle may turn round, and which roads are no shortcuts."""
+    time_zone: str | None
+    rests_on: str
+    ends_s: float
+    ends_sd_s: float
+    pace_range: tuple[float, float] | None
+    """The least and the greatest pace of the whole network in a week."""
 
 
 def summarise(path: Path) -> Summary:
@@ -49,6 +61,8 @@ def summarise(path: Path) -> Summary:
         corners = np.nanmin(topology.coordinates, axis=0), np.nanmax(topology.coordinates, axis=0)
         bounds = tuple((float(lat), float(lon)) for lat, lon in corners)
     manifest = stored.read_manifest(path) if path.is_dir() and stored.is_stored(path) else {}
+    trip = times.trip or TripModel()
+    paces = np.exp(trip.pace.week) if trip.pace else None
     return Summary(
         format_version=manifest.get("format"),
         nodes=network.node_count,
@@ -67,4 +81,12 @@ def summarise(path: Path) -> Summary:
         network_version=today.version,
         closed_edges=int(np.isinf(today.times.mean_s).sum()),
         notes=tuple(manifest.get("notes", ())),
+        has_lengths=topology.length_m is not None,
+        has_road_classes=topology.road_class is not None,
+        has_turn_rules=topology.rules is not None,
+        time_zone=network.time_zone,
+        rests_on=trip.rests_on,
+        ends_s=trip.ends_s,
+        ends_sd_s=trip.ends_sd_s,
+        pace_range=None if paces is None else (float(paces.min()), float(paces.max())),
     )

@@ -24,25 +24,25 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18surefoot/v1/common.proto\x12\x0bsurefoot.v1\"\"\n\x06LatLon\x12\x0b\n\x03lat\x18\x01 \x01(\x01\x12\x0b\n\x03lon\x18\x02 \x01(\x01\"o\n\x05Place\x12\x0e\n\x04node\x18\x01 \x01(\tH\x00\x12$\n\x05point\x18\x02 \x01(\x0b\x32\x13.surefoot.v1.LatLonH\x00\x12\x18\n\x0bheading_deg\x18\x03 \x01(\x01H\x01\x88\x01\x01\x42\x06\n\x04kindB\x0e\n\x0c_heading_deg\"v\n\nConditions\x12\x15\n\x08time_set\x18\x01 \x01(\tH\x00\x88\x01\x01\x12\x16\n\tdepart_at\x18\x02 \x01(\tH\x01\x88\x01\x01\x12\x13\n\x06\x66\x61\x63tor\x18\x03 \x01(\x01H\x02\x88\x01\x01\x42\x0b\n\t_time_setB\x0c\n\n_depart_atB\t\n\x07_factor\"r\n\x05\x45rror\x12\x0c\n\x04\x63ode\x18\x01 \x01(\x05\x12\x0f\n\x07message\x18\x02 \x01(\t\x12\x12\n\x05\x66ield\x18\x03 \x01(\tH\x00\x88\x01\x01\x12\x1a\n\rretry_after_s\x18\x04 \x01(\x01H\x01\x88\x01\x01\x42\x08\n\x06_fieldB\x10\n\x0e_retry_after_s*\x86\x01\n\x06Status\x12\x16\n\x12STATUS_UNSPECIFIED\x10\x00\x12\r\n\tSTATUS_OK\x10\x01\x12\x13\n\x0fSTATUS_TOO_LATE\x10\x02\x12\x16\n\x12STATUS_UNREACHABLE\x10\x03\x12\x12\n\x0eSTATUS_INVALID\x10\x04\x12\x14\n\x10STATUS_NOT_FOUND\x10\x05*\x82\x01\n\x07Pruning\x12\x17\n\x13PRUNING_UNSPECIFIED\x10\x00\x12\x10\n\x0cPRUNING_AUTO\x10\x01\x12\x10\n\x0cPRUNING_NONE\x10\x02\x12\x14\n\x10PRUNING_CORRIDOR\x10\x03\x12\x12\n\x0ePRUNING_POLICY\x10\x04\x12\x10\n\x0cPRUNING_PATH\x10\x05*\xa2\x01\n\x0eGeometryFormat\x12\x1f\n\x1bGEOMETRY_FORMAT_UNSPECIFIED\x10\x00\x12\x1a\n\x16GEOMETRY_FORMAT_POINTS\x10\x01\x12\x1c\n\x18GEOMETRY_FORMAT_POLYLINE\x10\x02\x12\x1b\n\x17GEOMETRY_FORMAT_GEOJSON\x10\x03\x12\x18\n\x14GEOMETRY_FORMAT_NONE\x10\x04\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18surefoot/v1/common.proto\x12\x0bsurefoot.v1\"\"\n\x06LatLon\x12\x0b\n\x03lat\x18\x01 \x01(\x01\x12\x0b\n\x03lon\x18\x02 \x01(\x01\"o\n\x05Place\x12\x0e\n\x04node\x18\x01 \x01(\tH\x00\x12$\n\x05point\x18\x02 \x01(\x0b\x32\x13.surefoot.v1.LatLonH\x00\x12\x18\n\x0bheading_deg\x18\x03 \x01(\x01H\x01\x88\x01\x01\x42\x06\n\x04kindB\x0e\n\x0c_heading_deg\"\xa4\x01\n\nConditions\x12\x15\n\x08time_set\x18\x01 \x01(\tH\x00\x88\x01\x01\x12\x16\n\tdepart_at\x18\x02 \x01(\tH\x01\x88\x01\x01\x12\x13\n\x06\x66\x61\x63tor\x18\x03 \x01(\x01H\x02\x88\x01\x01\x12\x1a\n\rsnap_radius_m\x18\x04 \x01(\x01H\x03\x88\x01\x01\x42\x0b\n\t_time_setB\x0c\n\n_depart_atB\t\n\x07_factorB\x10\n\x0e_snap_radius_m\"r\n\x05\x45rror\x12\x0c\n\x04\x63ode\x18\x01 \x01(\x05\x12\x0f\n\x07message\x18\x02 \x01(\t\x12\x12\n\x05\x66ield\x18\x03 \x01(\tH\x00\x88\x01\x01\x12\x1a\n\rretry_after_s\x18\x04 \x01(\x01H\x01\x88\x01\x01\x42\x08\n\x06_fieldB\x10\n\x0e_retry_after_s*\x86\x01\n\x06Status\x12\x16\n\x12STATUS_UNSPECIFIED\x10\x00\x12\r\n\tSTATUS_OK\x10\x01\x12\x13\n\x0fSTATUS_TOO_LATE\x10\x02\x12\x16\n\x12STATUS_UNREACHABLE\x10\x03\x12\x12\n\x0eSTATUS_INVALID\x10\x04\x12\x14\n\x10STATUS_NOT_FOUND\x10\x05*\x82\x01\n\x07Pruning\x12\x17\n\x13PRUNING_UNSPECIFIED\x10\x00\x12\x10\n\x0cPRUNING_AUTO\x10\x01\x12\x10\n\x0cPRUNING_NONE\x10\x02\x12\x14\n\x10PRUNING_CORRIDOR\x10\x03\x12\x12\n\x0ePRUNING_POLICY\x10\x04\x12\x10\n\x0cPRUNING_PATH\x10\x05*\xa2\x01\n\x0eGeometryFormat\x12\x1f\n\x1bGEOMETRY_FORMAT_UNSPECIFIED\x10\x00\x12\x1a\n\x16GEOMETRY_FORMAT_POINTS\x10\x01\x12\x1c\n\x18GEOMETRY_FORMAT_POLYLINE\x10\x02\x12\x1b\n\x17GEOMETRY_FORMAT_GEOJSON\x10\x03\x12\x18\n\x14GEOMETRY_FORMAT_NONE\x10\x04\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'surefoot.v1.common_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_STATUS']._serialized_start=427
-  _globals['_STATUS']._serialized_end=561
-  _globals['_PRUNING']._serialized_start=564
-  _globals['_PRUNING']._serialized_end=694
-  _globals['_GEOMETRYFORMAT']._serialized_start=697
-  _globals['_GEOMETRYFORMAT']._serialized_end=859
+  _globals['_STATUS']._serialized_start=474
+  _globals['_STATUS']._serialized_end=608
+  _globals['_PRUNING']._serialized_start=611
+  _globals['_PRUNING']._serialized_end=741
+  _globals['_GEOMETRYFORMAT']._serialized_start=744
+  _globals['_GEOMETRYFORMAT']._serialized_end=906
   _globals['_LATLON']._serialized_start=41
   _globals['_LATLON']._serialized_end=75
   _globals['_PLACE']._serialized_start=77
   _globals['_PLACE']._serialized_end=188
-  _globals['_CONDITIONS']._serialized_start=190
-  _globals['_CONDITIONS']._serialized_end=308
-  _globals['_ERROR']._serialized_start=310
-  _globals['_ERROR']._serialized_end=424
+  _globals['_CONDITIONS']._serialized_start=191
+  _globals['_CONDITIONS']._serialized_end=355
+  _globals['_ERROR']._serialized_start=357
+  _globals['_ERROR']._serialized_end=471
 # @@protoc_insertion_point(module_scope)

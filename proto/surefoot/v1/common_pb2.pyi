@@ -166,7 +166,7 @@ class Place(_message.Message):
     """
     @_builtins.property
     def point(self) -> Global___LatLon:
-        """A point, which is snapped to the nearest road."""
+        """A point, which is snapped to a road nearby."""
 
     def __init__(
         self,
@@ -192,44 +192,53 @@ Global___Place: _TypeAlias = Place  # noqa: Y015
 
 @_typing.final
 class Conditions(_message.Message):
-    """Which travel times to answer with. With nothing set, the network's default ones."""
+    """Which travel times to answer with, and how to snap. With nothing set, the defaults."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
     TIME_SET_FIELD_NUMBER: _builtins.int
     DEPART_AT_FIELD_NUMBER: _builtins.int
     FACTOR_FIELD_NUMBER: _builtins.int
+    SNAP_RADIUS_M_FIELD_NUMBER: _builtins.int
     time_set: _builtins.str
     """A named set of travel times. Give this or depart_at, not both."""
     depart_at: _builtins.str
-    """Picks the set from the network's schedule. ISO 8601, such as "2026-03-02T08:30:00+01:00".
+    """When the trip starts; for guidance, the moment of asking. It picks the set from the network's
+    schedule, and sets the pace of traffic. ISO 8601, such as "2026-03-02T08:30:00+01:00".
     Without an offset, it is a time in the network's own time zone.
     """
     factor: _builtins.float
-    """Today's congestion factor, which multiplies every travel time. It replaces the network's
-    own distribution of factors.
+    """Today's congestion factor, which multiplies every travel time. It replaces the day's part of
+    the network's own factor.
     """
+    snap_radius_m: _builtins.float
+    """How much further than its nearest road a point may be moved, in metres. Absent: the default."""
     def __init__(
         self,
         *,
         time_set: _builtins.str | None = ...,
         depart_at: _builtins.str | None = ...,
         factor: _builtins.float | None = ...,
+        snap_radius_m: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_depart_at", b"_depart_at", "_factor", b"_factor", "_time_set", b"_time_set", "depart_at", b"depart_at", "factor", b"factor", "time_set", b"time_set"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_depart_at", b"_depart_at", "_factor", b"_factor", "_snap_radius_m", b"_snap_radius_m", "_time_set", b"_time_set", "depart_at", b"depart_at", "factor", b"factor", "snap_radius_m", b"snap_radius_m", "time_set", b"time_set"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_depart_at", b"_depart_at", "_factor", b"_factor", "_time_set", b"_time_set", "depart_at", b"depart_at", "factor", b"factor", "time_set", b"time_set"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_depart_at", b"_depart_at", "_factor", b"_factor", "_snap_radius_m", b"_snap_radius_m", "_time_set", b"_time_set", "depart_at", b"depart_at", "factor", b"factor", "snap_radius_m", b"snap_radius_m", "time_set", b"time_set"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__depart_at: _TypeAlias = _typing.Literal["depart_at"]  # noqa: Y015
     _WhichOneofArgType__depart_at: _TypeAlias = _typing.Literal["_depart_at", b"_depart_at"]  # noqa: Y015
     _WhichOneofReturnType__factor: _TypeAlias = _typing.Literal["factor"]  # noqa: Y015
     _WhichOneofArgType__factor: _TypeAlias = _typing.Literal["_factor", b"_factor"]  # noqa: Y015
+    _WhichOneofReturnType__snap_radius_m: _TypeAlias = _typing.Literal["snap_radius_m"]  # noqa: Y015
+    _WhichOneofArgType__snap_radius_m: _TypeAlias = _typing.Literal["_snap_radius_m", b"_snap_radius_m"]  # noqa: Y015
     _WhichOneofReturnType__time_set: _TypeAlias = _typing.Literal["time_set"]  # noqa: Y015
     _WhichOneofArgType__time_set: _TypeAlias = _typing.Literal["_time_set", b"_time_set"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__depart_at) -> _WhichOneofReturnType__depart_at | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__factor) -> _WhichOneofReturnType__factor | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__snap_radius_m) -> _WhichOneofReturnType__snap_radius_m | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__time_set) -> _WhichOneofReturnType__time_set | None: ...
 

@@ -482,6 +482,7 @@ class FrontierRoute(_message.Message):
     EXPECTED_TIME_S_FIELD_NUMBER: _builtins.int
     GEOMETRY_FIELD_NUMBER: _builtins.int
     DISTANCE_M_FIELD_NUMBER: _builtins.int
+    STEPS_FIELD_NUMBER: _builtins.int
     from_budget_s: _builtins.float
     """The least budget of the range."""
     to_budget_s: _builtins.float
@@ -502,6 +503,10 @@ class FrontierRoute(_message.Message):
     def geometry(self) -> Global___Geometry:
         """Its line on a map."""
 
+    @_builtins.property
+    def steps(self) -> _containers.RepeatedCompositeFieldContainer[Global___Step]:
+        """Directions: one step a street."""
+
     def __init__(
         self,
         *,
@@ -512,10 +517,11 @@ class FrontierRoute(_message.Message):
         expected_time_s: _builtins.float = ...,
         geometry: Global___Geometry | None = ...,
         distance_m: _builtins.float | None = ...,
+        steps: _abc.Iterable[Global___Step] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_distance_m", b"_distance_m", "distance_m", b"distance_m", "geometry", b"geometry"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_distance_m", b"_distance_m", "distance_m", b"distance_m", "edges", b"edges", "expected_time_s", b"expected_time_s", "from_budget_s", b"from_budget_s", "geometry", b"geometry", "nodes", b"nodes", "to_budget_s", b"to_budget_s"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_distance_m", b"_distance_m", "distance_m", b"distance_m", "edges", b"edges", "expected_time_s", b"expected_time_s", "from_budget_s", b"from_budget_s", "geometry", b"geometry", "nodes", b"nodes", "steps", b"steps", "to_budget_s", b"to_budget_s"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__distance_m: _TypeAlias = _typing.Literal["distance_m"]  # noqa: Y015
     _WhichOneofArgType__distance_m: _TypeAlias = _typing.Literal["_distance_m", b"_distance_m"]  # noqa: Y015

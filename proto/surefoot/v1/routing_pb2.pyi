@@ -650,7 +650,7 @@ class GuideRequest(_message.Message):
 
     @_builtins.property
     def conditions(self) -> _common_pb2.Conditions:
-        """Which travel times to use. A network with congestion factors needs today's factor."""
+        """Which travel times to use. Its depart_at is the moment of asking, so advance it."""
 
     def __init__(
         self,

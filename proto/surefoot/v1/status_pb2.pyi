@@ -31,6 +31,8 @@ class NetworkInfo(_message.Message):
     TIME_SETS_FIELD_NUMBER: _builtins.int
     TIME_ZONE_FIELD_NUMBER: _builtins.int
     MODELLED_FIELD_NUMBER: _builtins.int
+    HAS_PACE_FIELD_NUMBER: _builtins.int
+    RESTS_ON_FIELD_NUMBER: _builtins.int
     version: _builtins.int
     """Rises by one with each traffic update."""
     node_count: _builtins.int
@@ -40,9 +42,15 @@ class NetworkInfo(_message.Message):
     step_s: _builtins.float
     """The step to which travel times are rounded."""
     time_zone: _builtins.str
-    """The IANA time zone of its schedule, if it has one."""
+    """The IANA time zone of its clock, if its travel times change through the week."""
     modelled: _builtins.bool
     """True if the travel times are modelled, not measured."""
+    has_pace: _builtins.bool
+    """True if its travel times change smoothly through the week, so that every minute of a
+    departure counts.
+    """
+    rests_on: _builtins.str
+    """One line on the data that its travel times were fitted to, or empty."""
     @_builtins.property
     def time_sets(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """The names of its sets of travel times."""
@@ -57,10 +65,12 @@ class NetworkInfo(_message.Message):
         time_sets: _abc.Iterable[_builtins.str] | None = ...,
         time_zone: _builtins.str | None = ...,
         modelled: _builtins.bool = ...,
+        has_pace: _builtins.bool = ...,
+        rests_on: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_time_zone", b"_time_zone", "time_zone", b"time_zone"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_time_zone", b"_time_zone", "edge_count", b"edge_count", "modelled", b"modelled", "node_count", b"node_count", "step_s", b"step_s", "time_sets", b"time_sets", "time_zone", b"time_zone", "version", b"version"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_time_zone", b"_time_zone", "edge_count", b"edge_count", "has_pace", b"has_pace", "modelled", b"modelled", "node_count", b"node_count", "rests_on", b"rests_on", "step_s", b"step_s", "time_sets", b"time_sets", "time_zone", b"time_zone", "version", b"version"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__time_zone: _TypeAlias = _typing.Literal["time_zone"]  # noqa: Y015
     _WhichOneofArgType__time_zone: _TypeAlias = _typing.Literal["_time_zone", b"_time_zone"]  # noqa: Y015

@@ -113,6 +113,8 @@ class PolicyActor(QueryActor):
     def _warm(self, key: PolicyKey, horizon_s: float) -> bool:
         try:
             router = self._replica.router().given(time_set=key.time_set, factor=1.0)
+            if key.snap_radius_m is not None:
+                router = router.given(snap_radius_m=key.snap_radius_m)
             longest_s = min(limits.MAX_BUDGET_S, limits.MAX_BUDGET_STEPS * router.network.step_s)
             self._store.build(router, key, horizon_s, longest_s, Cancellation())
             return self._store.find(router, key, horizon_s) is not None

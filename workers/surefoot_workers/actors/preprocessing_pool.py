@@ -64,7 +64,7 @@ class PreprocessingPool:
         if not self._actors_in_use:
             return
         local = self._current.local
-        for (time_set, destination), count in requests.items():
+        for (time_set, destination, _), count in requests.items():
             with suppress(SurefootError):
                 region = await asyncio.to_thread(local.region, time_set, destination, "place")
                 self._want(JobKey(time_set, region), count)

@@ -33,7 +33,8 @@ class Admission:
             limits.check_count(getattr(request, field), most, field)
         use = rpc.policy_use(request)
         if use != PolicyUse.NONE:
-            key = PolicyKey(time_set, reading.place(request, "destination"))
+            radius_m = reading.optional(request.conditions, "snap_radius_m")
+            key = PolicyKey(time_set, reading.place(request, "destination"), radius_m)
         ticket = Ticket(
             method, request.SerializeToString(), deadline(timeout_s), bulk, time_set, key
         )

@@ -62,7 +62,7 @@ class StatusCollector:
         return None
 
     def _network_info(self, version: int) -> pb.NetworkInfo:
-        network = self._network
+        network, trip = self._network, self._network.times.trip
         return pb.NetworkInfo(
             version=version,
             node_count=network.node_count,
@@ -71,6 +71,8 @@ class StatusCollector:
             time_sets=list(network.time_sets),
             time_zone=network.time_zone,
             modelled=network.times.modelled,
+            has_pace=bool(trip and trip.pace),
+            rests_on=trip.rests_on if trip else "",
         )
 
     def _queue_info(self) -> pb.QueueInfo:
