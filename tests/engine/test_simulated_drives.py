@@ -1,6 +1,6 @@
 """Simulated drives follow the model that they claim to."""
 
-from datetime import date
+from datetime import date, datetime
 
 import numpy as np
 import pytest
@@ -19,7 +19,9 @@ def test_drives_follow_roads_and_take_the_models_time():
     for edges, enter, leave, at_s, _ in drives:
         assert (topology.head[edges[:-1]] == topology.tail[edges[1:]]).all()
         undriven_s = enter * mean_s[edges[0]] + (1 - leave) * mean_s[edges[-1]]
-        ratios.append((at_s[-1] - at_s[0]) / (fleet.ENDS_S + mean_s[edges].sum() - undriven_s))
+        day = fleet.day_factor(datetime.fromtimestamp(at_s[0], fleet.ZONE).date())
+        expected_s = day * (fleet.ENDS_S + mean_s[edges].sum() - undriven_s)
+        ratios.append((at_s[-1] - at_s[0]) / expected_s)
         hours.append(at_s[0] % 86_400 // 3600)
     ratios = np.array(ratios)
     assert ratios[np.isin(hours, (11, 12, 13, 21, 22))].mean() == pytest.approx(1, abs=0.06)
