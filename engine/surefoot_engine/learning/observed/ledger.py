@@ -57,6 +57,8 @@ class Ledger:
     usable: Bools
     files: list[tuple[str, int]]
     """Each file's name, and the row after its last."""
+    row: Ints | None = None
+    """Where entries are not the files' rows themselves, the row that stands for each."""
     set_aside: list[SetAside] = field(default_factory=list)
 
     def __len__(self) -> int:
@@ -67,7 +69,8 @@ class Ledger:
         return self.files[0][0] + " and the other files" * (len(self.files) > 1)
 
     def where(self, row: int) -> str:
-        name = next(name for name, stop in self.files if row < stop)
+        in_files = row if self.row is None else self.row[row]
+        name = next(name for name, stop in self.files if in_files < stop)
         return f"{name}, line {self.line[row]}"
 
     def drop(self, bad: Bools, reason: str) -> None:

@@ -97,7 +97,7 @@ def read_trips(
     )
     trips.drop((np.isnan(points).any(axis=2) & (named < 0)).any(axis=1), "a place is missing")
     trips.drop(untimed, "the period or timestamp is missing")
-    _drop_impossible(trips)
+    drop_impossible(trips)
     trips.require_some()
     return trips
 
@@ -107,7 +107,7 @@ def off_the_globe(lat: F64, lon: F64) -> Bools:
     return np.asarray((np.abs(lat) > 90) | (np.abs(lon) > 180) | ((lat == 0) & (lon == 0)))
 
 
-def _drop_impossible(trips: Trips) -> None:
+def drop_impossible(trips: Trips) -> None:
     for points, named in zip((trips.origin, trips.destination), trips.named.T, strict=True):
         points[off_the_globe(*points.T) & (named < 0)] = np.nan
     unplaced = np.stack((np.isnan(trips.origin[:, 0]), np.isnan(trips.destination[:, 0])), axis=1)

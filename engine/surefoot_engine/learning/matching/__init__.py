@@ -1,0 +1,1 @@
+"""Matches GPS traces to the map, and cuts them into drives and timed stretches."""
