@@ -1,8 +1,8 @@
 """Import a map or a table into a folder that opens at once.
 
-The source is an OpenStreetMap extract (.pbf, .osm, .gz, .bz2), OSMnx GraphML, a TNTP network, the
-JSON of the paper's authors, or an edge table. Its format is told from its content. Where it has no
-travel-time distributions, they are modelled by road class and traffic signals.
+The source is an OpenStreetMap extract (.pbf, .osm, .gz, .bz2, Overpass JSON), OSMnx GraphML, a
+TNTP network, the JSON of the paper's authors, or an edge table. Its format is told from its
+content. Where it has no travel-time distributions, they are modelled from its roads and junctions.
 """
 
 import argparse
@@ -14,6 +14,12 @@ from surefoot_cli.saving import save_and_report
 from surefoot_cli.terminal import Stages, note
 
 _SLOW_BYTES = 1 << 20
+_MEASURES = (
+    ("--height", "height_m", "METRES"),
+    ("--width", "width_m", "METRES"),
+    ("--weight", "weight_t", "TONNES"),
+    ("--top-speed", "top_speed_kph", "KPH"),
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -34,6 +40,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--model", metavar="FILE", help="TOML that adjusts the travel-time model")
     parser.add_argument("--nodes", metavar="FILE", help="the coordinates of a table or of TNTP")
     parser.add_argument("--flows", metavar="FILE", help="the link volumes of TNTP")
+    vehicle = parser.add_argument_group("the vehicle, for OpenStreetMap and GraphML")
+    vehicle.add_argument("--profile", choices=("car", "van", "truck"), help="default: car")
+    for flag, name, unit in _MEASURES:
+        vehicle.add_argument(
+            flag, dest=name, metavar=unit, type=float, help="in place of the profile's own"
+        )
     arguments.add_step(parser)
     arguments.add_json(parser)
 
@@ -58,6 +70,8 @@ def run(args: argparse.Namespace) -> None:
             nodes=args.nodes,
             flows=args.flows,
             progress=progress,
+            profile=args.profile,
+            **{name: getattr(args, name) for _, name, _ in _MEASURES},
         )
     origin = f"Imported from {args.source.absolute().name} ({report.format})"
     save_and_report(network, report, origin, args)

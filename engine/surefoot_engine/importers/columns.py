@@ -10,13 +10,17 @@ _QUANTITIES: dict[str, tuple[str, Mapping[str, float]]] = {
     **{
         name: (f"{name}_s", _TIME) for name in ("time", "samples", "mean", "sd", "min", "free_flow")
     },
+    "reverse_time": ("reverse_time_s", _TIME),
     "histogram": ("histogram", _TIME),
     "mixture": ("mixture", _TIME),
     "variance": ("variance_s2", {f"{unit}2": size**2 for unit, size in _TIME.items()}),
     "length": ("length_m", {"m": 1.0, "km": 1000.0, "mi": 1609.344, "ft": 0.3048}),
     "speed": ("speed_kph", {"kph": 1.0, "mph": 1.609344, "mps": 3.6}),
 }
-_WITHOUT_UNIT = ("from", "to", "name", "family", "road_class", "signals", "histogram", "mixture")
+_WITHOUT_UNIT = (
+    *("from", "to", "name", "family", "road_class", "signals", "histogram", "mixture"),
+    "directed",
+)
 NODE_COLUMNS = ("id", "lat", "lon")
 
 
@@ -37,6 +41,8 @@ def read_columns(mapping: Mapping[str, str]) -> Columns:
         columns.headers[column], columns.scales[column] = [header], scale
     if {"sd_s", "variance_s2"} <= columns.headers.keys():
         raise InvalidArgumentError("map the sd or the variance, not both", "columns")
+    if columns.scales.get("reverse_time_s") not in (None, columns.scales.get("time_s", 1.0)):
+        raise InvalidArgumentError("the time and the reverse time need the same unit", "columns")
     return columns
 
 

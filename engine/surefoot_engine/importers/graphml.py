@@ -250,7 +250,7 @@ def _free_flow_s(job: Job, edges: list[_Edge], length_m: F64) -> F64:
     ferry = (road_class == FERRY) & (untimed | (duration_s > 0)) & ~np.isnan(length_m)
     # Each edge of a way has the duration of the whole.
     ways = Numbering().of(edges[edge].way for edge in np.flatnonzero(ferry).tolist())
-    way_m = np.bincount(ways, length_m[ferry])[ways]
+    way_m = np.bincount(ways, length_m[ferry]).astype(np.float64)[ways]
     free_s[ferry] = 3.6 * length_m[ferry] / job.ferry_speeds_kph(way_m, duration_s[ferry])
     for edge in np.flatnonzero(np.isnan(free_s))[:1].tolist():
         where = _where(edges[edge].tail, edges[edge].head)

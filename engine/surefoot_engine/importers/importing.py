@@ -12,16 +12,18 @@ from surefoot_engine.errors import DataError, InvalidArgumentError
 from surefoot_engine.importers import sniffing
 from surefoot_engine.importers.job import ImportReport, Job, Progress
 from surefoot_engine.importers.model import Model, read_model
+from surefoot_engine.importers.vehicles import choose_vehicle
 from surefoot_engine.network.network import Network
 from surefoot_engine.network.rounding import check_step
 
 StrPath = str | PathLike[str]
 
+_VEHICLE = ("profile", "height_m", "width_m", "weight_t", "top_speed_kph")
 _READERS = {
     sniffing.EDGE_TABLE: ("edge_table", "read_edge_table", ("columns", "nodes")),
-    sniffing.OSM: ("osm.building", "read_osm", ()),
-    sniffing.GRAPHML: ("graphml", "read_graphml", ()),
-    sniffing.TNTP: ("tntp", "read_tntp", ("nodes", "flows")),
+    sniffing.OSM: ("osm.building", "read_osm", _VEHICLE),
+    sniffing.GRAPHML: ("graphml", "read_graphml", _VEHICLE),
+    sniffing.TNTP: ("tntp", "read_tntp", ("columns", "nodes", "flows")),
     sniffing.SOTA_JSON: ("sota_json", "read_sota_json", ()),
 }
 """For each format its module, which is imported only if needed, its reader and its options."""
@@ -36,17 +38,28 @@ def import_network(
     nodes: StrPath | None = None,
     flows: StrPath | None = None,
     progress: Progress | None = None,
+    profile: str | None = None,
+    height_m: float | None = None,
+    width_m: float | None = None,
+    weight_t: float | None = None,
+    top_speed_kph: float | None = None,
 ) -> tuple[Network, ImportReport]:
     """The network in a file, whose format is told from its content. `save_network` keeps it.
 
     `model` is a TOML file that adjusts the model of travel times. `columns` maps names with units
     to an edge table's headers: {"mean_s": "Cost", "variance_s2": "Var"}. `nodes` and `flows` name
     the files of coordinates and of TNTP volumes, where they are not found beside `source`.
+
+    A map is imported for a `profile`: "car", "van" or "truck". The arguments after it replace that
+    vehicle's usual measures.
     """
     path = _file(Path(source))
     kind = sniffing.sniff(path)
     module, reader, options = _READERS[kind]
-    for option, value in ("columns", columns), ("nodes", nodes), ("flows", flows):
+    measures = dict(zip(_VEHICLE[1:], (height_m, width_m, weight_t, top_speed_kph), strict=True))
+    vehicle = choose_vehicle(profile, **measures)
+    given = {"columns": columns, "nodes": nodes, "flows": flows, "profile": profile, **measures}
+    for option, value in given.items():
         if value and option not in options:
             raise InvalidArgumentError(f"does not apply to {kind} data", option)
     job = Job(
@@ -57,6 +70,7 @@ def import_network(
         Path(nodes) if nodes else None,
         Path(flows) if flows else None,
         report=ImportReport(kind),
+        vehicle=vehicle,
     )
     read = getattr(import_module(f"{__package__}.{module}"), reader)
     # Absurd values overflow on their way to the limit on an edge's time, which refuses them.

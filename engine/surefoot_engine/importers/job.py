@@ -11,14 +11,19 @@ import numpy as np
 
 from surefoot_engine.errors import DataError
 from surefoot_engine.importers.model import Model
+from surefoot_engine.importers.trip_model import Junctions
 from surefoot_engine.importers.vehicles import PROFILES, Vehicle
 from surefoot_engine.network.distributions import Distributions
 from surefoot_engine.network.network import Network
 from surefoot_engine.network.rounding import TooLongError, round_to_steps
 from surefoot_engine.network.topology import Topology
-from surefoot_engine.util.arrays import F64
+from surefoot_engine.util.arrays import F64, Bools, Ints
 from surefoot_engine.util.numbering import check_size
 
+_PLAIN_MODEL = (
+    "Trips have no ends and no slow days here, so high promises are too bold. "
+    "A --model file with [trip] and [junctions] adds what maps get."
+)
 _FERRY_KPH = (0.1, 200)
 """A duration that makes a ferry or a car train slower or faster than this is a mistake."""
 
@@ -75,12 +80,39 @@ class Job:
         where: Callable[[int], str],
         *,
         modelled: int,
+        driven: Bools | None = None,
+        roads_met: Ints | None = None,
     ) -> Network:
-        """Rounds the times. `where` names an edge's place in the file; `modelled` counts edges."""
+        """Rounds the times. `where` names an edge's place in the file; `modelled` counts edges.
+
+        `driven` marks the edges whose times `Model.distributions` made, and `roads_met` has the
+        roads at the end of each, or 0 if it has no delay there. By default neighbours are counted.
+        """
         check_size(self.path, topology.node_count, topology.edge_count)
+        junctions, trip = self.model.junctions, self.model.trip
+        if topology.rules:
+            junctions = junctions or Junctions()
+        elif modelled and not trip:
+            self.report.notes.append(_PLAIN_MODEL)
+        if trip and trip.enabled and driven is not None:
+            source = source.scaled(np.where(driven, trip.scale, 1.0))
+        if junctions and junctions.enabled and driven is not None:
+            roads_met = driven * (neighbours(topology) if roads_met is None else roads_met)
+            self.report.assumed["edges end with a delay at a junction"] = int((roads_met > 2).sum())
+            source = junctions.delayed(source, roads_met)
         try:
             times = round_to_steps(source, self.step_s, partial(self.progress, "Rounding times"))
         except TooLongError as error:
             raise DataError(f"{self.path}, {where(error.row)}: {error}") from None
         self.report.assumed["edges have travel times that are modelled, not measured"] = modelled
+        if trip and trip.enabled:
+            whole_trip, congestion = trip.model()
+            times = replace(times, trip=whole_trip, congestion=congestion)
+            self.report.notes.append(f"A trip's ends and its factor rest on {whole_trip.rests_on}.")
         return Network(topology, replace(times, modelled=modelled > 0))
+
+
+def neighbours(topology: Topology) -> Ints:
+    """For each edge, how many nodes its head has a road to or from."""
+    pairs = np.unique(np.sort(np.column_stack((topology.tail, topology.head))), axis=0)
+    return np.bincount(pairs.ravel(), minlength=topology.node_count)[topology.head]

@@ -12,6 +12,7 @@ import numpy as np
 from surefoot_engine import limits
 from surefoot_engine.errors import DataError, InvalidArgumentError
 from surefoot_engine.importers.ferries import Ferries
+from surefoot_engine.importers.trip_model import Junctions, Trip
 from surefoot_engine.network.distributions import Distributions, Family
 from surefoot_engine.network.roads import ROAD_CLASSES
 from surefoot_engine.util.arrays import F64, Ints, offsets
@@ -97,6 +98,9 @@ class Model:
     signals: Signals = Signals()
     turns: Turns = Turns()
     ferries: Ferries = field(default_factory=Ferries)
+    junctions: Junctions | None = None
+    trip: Trip | None = None
+    """These two are None unless a file has their sections. Only maps get them by default."""
 
     def column(self, name: str, road_class: Ints) -> F64:
         """One setting of `RoadClass` for each of some roads."""
@@ -137,7 +141,7 @@ class Model:
         )
 
 
-_SECTIONS = ("all", "signals", "turns", "ferries", *CLASSES)
+_SECTIONS = ("all", "signals", "turns", "ferries", "junctions", "trip", *CLASSES)
 
 
 def read_model(path: str | PathLike[str]) -> Model:
@@ -159,10 +163,12 @@ def read_model(path: str | PathLike[str]) -> Model:
         _adjusted(Signals(), path, sections, ("signals",)),
         _adjusted(Turns(), path, sections, ("turns",)),
         _adjusted(Ferries(), path, sections, ("ferries",)),
+        _adjusted(Junctions(), path, sections, ("junctions",)) if "junctions" in sections else None,
+        _adjusted(Trip(), path, sections, ("trip",)) if "trip" in sections else None,
     )
 
 
-Settings = TypeVar("Settings", RoadClass, Signals, Turns, Ferries)
+Settings = TypeVar("Settings", RoadClass, Signals, Turns, Ferries, Junctions, Trip)
 
 
 def _adjusted(

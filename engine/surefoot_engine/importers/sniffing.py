@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+from surefoot_engine.errors import DataError
 from surefoot_engine.util.files import marked_encoding, open_bytes
 
 EDGE_TABLE = "edge table"
@@ -12,22 +13,49 @@ TNTP = "TNTP"
 SOTA_JSON = "SOTA JSON"
 
 _SIGNS = {
-    OSM: r"<osm[\s>]",
+    OSM: r'<osm[\s>]|\A\s*\{.*"elements"\s*:\s*\[',
     GRAPHML: r"<(?:\w+:)?graphml[\s>]",
     TNTP: r"(?im)^\s*<(?:NUMBER OF (?:LINKS|NODES)|FIRST THRU NODE|END OF METADATA)>",
     SOTA_JSON: r'\A\s*\[?\s*\{\s*"',
 }
+_FOREIGN = {
+    "a SUMO network": r"<net[\s>]",
+    "a MATSim network": r"<network[\s>]",
+    "OpenDRIVE": r"<OpenDRIVE[\s>]",
+    "a list of changes to OpenStreetMap (osmChange)": r"<osmChange[\s>]",
+    "a GPX track": r"<gpx[\s>]",
+    "KML": r"<kml[\s>]",
+    "GEXF": r"<gexf[\s>]",
+    "a web page": r"(?i)<html[\s>]",
+    "XML of an unknown kind": r"\A\s*<\?xml",
+}
+_FOREIGN_STARTS = {
+    b"\0\0\x27\x0a": "a shapefile",
+    b"SQLite format 3": "a GeoPackage or another SQLite database",
+    b"PAR1\x15": "Parquet",
+    b"\xff\xe0\x04o5": "OpenStreetMap data packed as o5m",
+    b"$VISION": "a Visum network",
+    b"version https://git-lfs": "a Git LFS pointer in place of the data",
+}
+READABLE = "Surefoot reads OpenStreetMap extracts, GraphML, TNTP and edge tables"
 
 
 def sniff(path: Path) -> str:
+    """A format that is known but not read is refused by its name."""
     with open_bytes(path, str(path)) as stream:
         start = stream.read(1 << 14)
     if is_pbf(start):
         return OSM
+    foreign = [name for magic, name in _FOREIGN_STARTS.items() if start.startswith(magic)]
     text = start.decode(marked_encoding(start) or "latin-1", "replace")
-    if not text.lstrip().startswith(("<", "{", "[", "~")):
-        return EDGE_TABLE
-    return next((kind for kind, sign in _SIGNS.items() if re.search(sign, text)), EDGE_TABLE)
+    if text.lstrip().startswith(("<", "{", "[", "~")):
+        for kind, sign in _SIGNS.items():
+            if re.search(sign, text, re.DOTALL):
+                return kind
+        foreign += [name for name, sign in _FOREIGN.items() if re.search(sign, text)]
+    if foreign:
+        raise DataError(f"{path}: this is {foreign[0]}; {READABLE}")
+    return EDGE_TABLE
 
 
 def is_pbf(start: bytes) -> bool:

@@ -11,6 +11,7 @@ import numpy as np
 from surefoot_engine.errors import DataError
 from surefoot_engine.importers.job import Job
 from surefoot_engine.importers.shapes import on_the_globe, shapes_of
+from surefoot_engine.importers.sniffing import READABLE
 from surefoot_engine.network.distributions import Distributions, Family
 from surefoot_engine.network.network import Network
 from surefoot_engine.network.topology import Topology
@@ -18,6 +19,7 @@ from surefoot_engine.util.arrays import F64, offsets
 from surefoot_engine.util.files import open_text
 from surefoot_engine.util.numbering import Numbering, check_size
 
+_GEOJSON = ("FeatureCollection", "Feature")
 _BETWEEN = re.compile(r"[\s,\[\]]*")
 
 
@@ -38,7 +40,9 @@ def read_sota_json(job: Job) -> Network:
         try:
             edges.append(_edge(line, record))
         except ValueError as error:
-            raise DataError(f"{job.path}, line {line}: {error}") from None
+            foreign = isinstance(record, dict) and record.get("type") in _GEOJSON
+            hint = f", for this is GeoJSON; {READABLE}" * foreign
+            raise DataError(f"{job.path}, line {line}: {error}{hint}") from None
         check_size(job.path, edges=len(edges))
     numbering = Numbering()
     tail, head = numbering.of(end for e in edges for end in (e.tail, e.head)).reshape(-1, 2).T
@@ -61,6 +65,7 @@ def read_sota_json(job: Job) -> Network:
         Distributions.interleaved([job.model.distributions(free_s[~given]), measured], given),
         lambda edge: f"line {edges[edge].line}",
         modelled=int((~given).sum()),
+        driven=~given,
     )
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from surefoot_engine.errors import StorageError
 from surefoot_engine.network.distributions import Family
 from surefoot_engine.network.network import Network
+from surefoot_engine.network.roads import ROAD_CLASSES
 from surefoot_engine.network.travel_times import Congestion, TravelTimes
 from surefoot_engine.storage import folder as stored
 from surefoot_engine.tables.writer import write_table
@@ -44,11 +45,16 @@ def export_network(
     with durable.writing(edges.parent):
         edges.parent.mkdir(parents=True, exist_ok=True)
 
+    classes, length_m = topology.road_class, topology.length_m
     ids = np.array(topology.node_ids, object)
     columns: dict[str, Sequence[object]] = {
         "from": ids[topology.tail].tolist(),
         "to": ids[topology.head].tolist(),
         "name": topology.names or (),
+        "road_class": [] if classes is None else [ROAD_CLASSES[at] for at in classes.tolist()],
+        "length_m": []
+        if length_m is None
+        else ["" if np.isnan(m) else _number(m) for m in length_m],
         **_time_columns(times),
         "min_s": [_number(min_s) if min_s else "" for min_s in times.source.min_s.tolist()],
         "modelled": ["true"] * network.edge_count * times.modelled,
@@ -63,6 +69,9 @@ def export_network(
         "the shapes of edges": topology.shapes is not None and len(topology.shapes.points) > 0,
         "turn restrictions": len(topology.banned_turns) > 0,
         "barriers and zones that trips may not pass": len(topology.no_through) > 0,
+        "the rules for private roads and for turning round": topology.rules is not None,
+        "the time at a trip's ends": times.trip is not None and times.trip.ends_s > 0,
+        "the pace through the week": times.trip is not None and times.trip.pace is not None,
         "congestion factors": times.congestion != Congestion(),
         "other sets of travel times": any(t is not times for t in network.time_sets.values()),
     }

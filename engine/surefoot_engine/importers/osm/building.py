@@ -70,7 +70,7 @@ def read_osm(job: Job) -> Network:
     report.read["traffic signals"] = int(np.isin(osm_ids, lights).sum())
     report.left_out["nodes that the file lacks; their ways are split there"] = int((~placed).sum())
     report.notes.append("Map data © OpenStreetMap contributors, under the ODbL.")
-    way_m = np.bincount(arcs.way[::2], length_m[::2], len(ways))
+    way_m = np.bincount(arcs.way[::2], length_m[::2], len(ways)).astype(np.float64)
     free_s = 3.6 * length_m / _speeds_kph(job, roads, way_m)[arcs.way, side]
     plain = Point()
     streets = Streets(

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from surefoot_engine.importers.job import Job
-from surefoot_engine.importers.model import FERRY
+from surefoot_engine.importers.model import FERRY, class_number
 from surefoot_engine.importers.osm.local import cut_off
 from surefoot_engine.importers.osm.sequences import Path, ban_sequences
 from surefoot_engine.importers.osm.tags import AT_TIMES, Access, Point
@@ -52,7 +52,10 @@ def make_network(job: Job, streets: Streets, where: Callable[[int], str]) -> Net
     local, u_turn_s, banned = _settle(job, topology, copied, tagged, restricted, original)
     traits = streets.traits[original] | local * np.uint8(Trait.LOCAL)
     topology = replace(
-        topology, banned_turns=banned, rules=RoadRules(traits, copied.road, u_turn_s)
+        topology,
+        banned_turns=banned.astype(np.int32),
+        no_through=np.flatnonzero(layout.barrier).astype(np.int32),
+        rules=RoadRules(traits, copied.road, u_turn_s),
     )
 
     report.read[f"barriers that stop {job.vehicle.profile}s"] = int(layout.barrier.sum())
@@ -63,8 +66,18 @@ def make_network(job: Job, streets: Streets, where: Callable[[int], str]) -> Net
     )
     report.left_out[AT_TIMES] += sum(point.at_times for point in streets.points)
     report.notes.append(f"The roads are those for {job.vehicle}.")
-    source = _distributions(job, streets, layout, local[: plain.edge_count]).take(original)
-    return job.finish(topology, source, lambda edge: where(original[edge]), modelled=len(original))
+    land = ~layout.ferry
+    source = _distributions(job, streets, layout).take(original)
+    street = land & ~local[: plain.edge_count] & (plain.road_class != class_number("service"))
+    waits = land & (streets.signals == 0) & (plain.road_class != class_number("motorway"))
+    return job.finish(
+        topology,
+        source,
+        lambda edge: where(original[edge]),
+        modelled=len(original),
+        driven=land[original],
+        roads_met=(waits * layout.roads_at(street)[plain.head])[original],
+    )
 
 
 def _with_copies(plain: Topology, original: I64) -> Topology:
@@ -91,12 +104,11 @@ def _settle(
     node, edges = layout.head[before], topology.edge_count
     back = layout.road[after] == layout.road[before] ^ 1
     banned = np.isin(before * edges + after, restricted[:, 0] * edges + restricted[:, 1])
-    banned |= layout.barrier[node] & ~back
-    gated = layout.gate[node] & ~back
+    blocked, gated = layout.barrier[node] & ~back, layout.gate[node] & ~back
     size_m = 1 + np.nan_to_num(edge_lengths_m(topology))
     while True:
         u_turn_s = u_turn_times_s(layout, turns, local, job.model.turns)
-        legal = ~banned & ~(back & np.isinf(u_turn_s[before]))
+        legal = ~banned & ~blocked & ~(back & np.isinf(u_turn_s[before]))
         ordinary = ~local[before] & ~local[after]
         public = (ordinary & ~gated)[legal]
         behind = cut_off(before[legal], after[legal], public, size_m * ~local, original) & ~local
@@ -105,7 +117,7 @@ def _settle(
         local = local | behind
 
 
-def _distributions(job: Job, streets: Streets, layout: Layout, local: Bools) -> Distributions:
+def _distributions(job: Job, streets: Streets, layout: Layout) -> Distributions:
     model, ferry, road_class = job.model, layout.ferry, streets.topology.road_class
     driven = model.distributions(streets.free_s, road_class, streets.signals)
     if not ferry.any():

@@ -51,4 +51,5 @@ def _loops_backward(topology: Topology) -> Bools:
     segments = segments_of(topology)
     after = segments.points[segments.end[segments.first[:-1]]]
     before = segments.points[segments.start[segments.first[1:] - 1]]
-    return np.where(after[:, 0] == before[:, 0], *(after > before).T[::-1])
+    later = after > before
+    return np.where(after[:, 0] == before[:, 0], later[:, 1], later[:, 0])
