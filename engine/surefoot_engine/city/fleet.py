@@ -191,4 +191,4 @@ def _draw_s(source: Distributions, rng: np.random.Generator) -> F64:
         ),
         rng.normal(mean_s, sd_s),
     )
-    return np.maximum(time_s, source.min_s)
+    return np.asarray(np.maximum(time_s, source.min_s))

@@ -33,7 +33,8 @@ class Cut(NamedTuple):
     last: Ints
     """The rows at which each drive starts and ends."""
     on_map: Bools
-    """For each drive, whether both its ends are."""
+    has_gap: Bools
+    """For each drive: whether both its ends are near a road, and whether it was lost between."""
     stretches: Stretches
     gaps: int
     stops: int
@@ -81,6 +82,7 @@ def cut(road_map: RoadMap, fixes: Fixes, rows: Ints) -> Cut:
     verdict[thinned] = np.where(shared == Verdict.WILD, Verdict.USED, shared)
     return Cut(
         *(rows, verdict, rows[kept[first]], rows[kept[last]], (near[0] >= 0) & (near[1] >= 0)),
+        has_gap=np.cumsum(gap)[last] > np.cumsum(gap)[first],
         stretches=cut_stretches(matched, road_map.roads.length_m, track.at_s, drive, ends),
         gaps=int(gap.sum()),
         stops=stops,

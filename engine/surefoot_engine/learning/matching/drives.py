@@ -94,7 +94,7 @@ def _batches(fixes: Fixes) -> Iterator[Ints]:
     ends = np.cumsum(np.bincount(fixes.trace[fixes.usable]))
     start = 0
     while start < len(order):
-        stop = int(ends[min(ends.searchsorted(start + _BATCH_FIXES), len(ends) - 1)])
+        stop = int(ends[min(int(ends.searchsorted(start + _BATCH_FIXES)), len(ends) - 1)])
         yield order[start:stop]
         start = stop
 
@@ -117,6 +117,7 @@ def _trips(fixes: Fixes, parts: list[Cut], time_zone: str | None, calendar: Cale
         row=first,
     )
     trips.drop(~np.concatenate([part.on_map for part in parts]), "an end is off the map")
+    trips.drop(np.concatenate([part.has_gap for part in parts]), "a gap may hide a stop")
     near = distance_m(trips.origin, trips.destination) < SHORTEST_TRIP_M
     trips.drop(near, f"the ends are under {SHORTEST_TRIP_M:g} m apart")
     drop_impossible(trips)

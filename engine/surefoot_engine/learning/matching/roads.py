@@ -73,7 +73,7 @@ class RoadMap:
     def __init__(self, network: Network) -> None:
         topology = network.topology
         segments = segments_of(topology)
-        length_m = np.bincount(segments.edge, segments.length_m, topology.edge_count)
+        length_m: F64 = np.add.reduceat(segments.length_m, segments.first[:-1])
         original = _originals(topology)
         drawn = ~np.isnan(length_m) & (original == np.arange(len(original)))
         if not (length_m[drawn] > 0).any():

@@ -223,24 +223,21 @@ def _advance(
             left += 1
 
     # Costs count from the straight line through the fixes, whether or not the last is passed over.
-    direct = -straight_m * (step.per_m + step.per_effort_m)
-    skipping = direct + _SKIP
-    if sources[0] // CANDIDATES < fix - 1:
-        skipping -= apart_m(track.xyz, fix - 2, track.xyz, fix - 1) * (
-            step.per_m + step.per_effort_m
-        )
+    street_per_m = step.per_m + step.per_effort_m
+    before_m = apart_m(track.xyz, max(fix - 2, 0), track.xyz, fix - 1)
     size, best, lowest = signed(0), np.inf, np.inf
     for source in range(sources[0], sources[1] if left else sources[0]):
         if lattice.cost[source] == np.inf:
             continue
         then, slot = divmod(source, CANDIDATES)
         edge, along_m = candidates.edge[then, slot], float(candidates.along_m[then, slot])
-        per_m, per_s = (
-            _cost_per_m(roads, step, edge),
-            roads.usual_s[edge] / max(roads.length_m[edge], 1e-9),
-        )
-        cost = lattice.cost[source] + (direct if then == fix - 1 else skipping)
-        lowest = min(lowest, lattice.cost[source] + (0 if then == fix - 1 else _SKIP))
+        per_m = _cost_per_m(roads, step, edge)
+        per_s = roads.usual_s[edge] / max(roads.length_m[edge], 1e-9)
+        cost = lattice.cost[source] + (0 if then == fix - 1 else _SKIP)
+        lowest = min(lowest, cost)
+        cost -= straight_m * street_per_m
+        if then < fix - 1:  # At the road's own rate, or to skip on a motorway would pay.
+            cost -= before_m * min(per_m, street_per_m)
         if search.wanted[edge] // CANDIDATES == now:
             slot = search.wanted[edge] % CANDIDATES
             ahead_m = candidates.along_m[fix, slot] - along_m

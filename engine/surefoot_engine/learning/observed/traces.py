@@ -57,7 +57,9 @@ def read_fixes(
         reader.read(source)
     fault = reader.joined("fault")
     fixes = Fixes(
-        *(reader.joined(name) for name in ("trace", "at_s", "packed")),
+        trace=reader.joined("trace"),
+        at_s=reader.joined("at_s"),
+        packed=reader.joined("packed"),
         is_trip=np.array([key[0] == "t" for key in reader.traces], np.bool_),
         zoned=reader.zoned,
         line=reader.joined("line"),

@@ -201,7 +201,7 @@ class _Reader:
         named = np.full((len(table), 2), -1, np.int32)
         numbers, coordinates = self.topology.node_numbers, self.topology.coordinates
         for end, column in enumerate(("from", "to")):
-            given = ~np.isnan(points[:, end]).any(axis=1)
+            given = ~np.isnan(points[:, end, 0] + points[:, end, 1])
             texts = table.texts(column, required=False) if column in table else []
             for row, text in enumerate(texts):
                 if text in numbers:
@@ -220,7 +220,7 @@ class _Reader:
         times_s = np.array([end_s - start_s for end_s in ends_s for start_s in starts_s])
         shortest_s = np.where(times_s > 0, times_s, np.inf).min(axis=0)
         faulty = np.isinf(shortest_s) | (times_s[0] == 0)
-        return np.where(faulty, times_s[0], shortest_s)
+        return np.asarray(np.where(faulty, times_s[0], shortest_s))
 
 
 def _point(text: str) -> tuple[float, float] | None:
