@@ -65,7 +65,9 @@ def stated(network, periods, judged, seed):
     for period in judged:
         lines = rng.permutation(np.array(periods.rows[period], object))
         factor = estimate_factor(network, periods.table(lines[:FRESH_ROWS])).factor
-        today, rest = under(network, Congestion((factor,))), periods.table(lines[FRESH_ROWS:])
+        own = network.times.trip.own_factor
+        today = under(network, Congestion(tuple(factor * f for f in own.factors), own.weights))
+        rest = periods.table(lines[FRESH_ROWS:])
         results.append(shares(backtest(today, rest, trips=50, seed=seed + int(period))))
     return np.mean(results, axis=0).round(1).tolist()
 

@@ -173,7 +173,7 @@ def test_a_gap_times_no_road_and_ends_a_drive_that_has_no_id(street, column, tim
     found = read_drives(table_of(eastward(0, 100, 5) + eastward(460, 3000, 5), column), street)
     assert (found.trips.time_s.tolist(), found.stretches.time_s.sum()) == (times_s, 120)
     assert reasons(found.trips.set_aside).get("a gap may hide a stop", 0) == (column == "trip")
-    assert found.notes == ("Gaps of over 200 s between fixes, which time no road: 1.",)
+    assert found.notes == ("Gaps of over 180 s between fixes, which time no road: 1.",)
 
 
 @pytest.mark.parametrize(

@@ -78,8 +78,8 @@ def test_periods_follow_the_local_clock():
     india = Schedule("Asia/Kolkata", {"rush": "08-09"})
     stamps = "2026-03-02 02:29", "2026-03-02 02:31", "2026-03-02 03:29"
     before, start, end = periods_of(*stamps, column="utc_timestamp", schedule=india)
-    assert before == ("2026-03-02T07:00:00+05:30", None)
-    assert start == end == ("2026-03-02T08:00:00+05:30", "rush")
+    assert before == ("2026-03-02T07:00:00+05:30", None, (7.5 * 3600,))
+    assert start == end == ("2026-03-02T08:00:00+05:30", "rush", (8.5 * 3600,))
     assert periods_of("2026-03-02 08:10", schedule=india) == [start]
     assert len(set(periods_of(*stamps, period_s=900))) == 3
     assert len(set(periods_of("2026-03-02 08:00:29", "2026-03-02 08:00:30", period_s=30))) == 2

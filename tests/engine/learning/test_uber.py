@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from surefoot_engine import backtest, fit_network
+from surefoot_engine import DataError, Schedule, backtest, fit_network
 from surefoot_engine.learning.observed.edge_times import observe
 from surefoot_engine.learning.observed.periods import Calendar
 from surefoot_engine.learning.observed.rows import read_rows
@@ -98,3 +98,19 @@ def test_the_spread_within_an_hour_reaches_the_edge_and_the_backtest(city):
     assert fitted.topology is city.topology
     # Hourly means alone would all be on the same side of any budget.
     assert 0.3 < backtest(fitted, table).levels[0].reliable.achieved < 0.7
+
+
+def quarterly(hours):
+    header = "year,quarter,hour_of_day,osm_start_node_id,osm_end_node_id,speed_kph_mean"
+    rows = (f"2019,2,{hour},1,6,{18 if hour == 8 else 36}" for hour in hours)
+    return "\n".join((header, *rows)).encode()
+
+
+def test_each_hour_of_a_quarterly_file_is_a_period_of_the_set_that_has_it_most_days(city):
+    schedule = Schedule("UTC", {"weekend": "Sat,Sun", "rush": "Mon-Fri 8-9"})
+    rows = read_rows(quarterly([7, 8]), Calendar(schedule))
+    assert [period[:2] for period in rows.periods] == [("07:00", None), ("08:00", "rush")]
+    _, report = fit_network(quarterly(range(24)), network=city)
+    assert report.times[0].periods == 24
+    with pytest.raises(DataError, match="line 3, column hour_of_day: '24' must be a whole hour"):
+        read_rows(quarterly([23, 24]), Calendar())

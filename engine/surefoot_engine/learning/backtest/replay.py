@@ -20,7 +20,7 @@ class Replay:
     """A cell holds the observations of one edge in one period."""
 
     def __init__(self, seen: Observations, mean_s: F64, coverage: float, seed: int) -> None:
-        keys = (seen.edge << 32) + seen.period
+        keys = seen.cells
         cells, self._counts = np.unique(keys, return_counts=True)
         self._times_s, self._starts = seen.drawn_s[np.argsort(keys)], offsets(self._counts)
         self._first = offsets(np.bincount(cells >> 32, minlength=len(mean_s)))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from surefoot_engine.learning.observed.edge_times import Observations
+from surefoot_engine.learning.observed.edge_times import BLOCK, Observations
 from surefoot_engine.network.distributions import Distributions
 from surefoot_engine.util.arrays import F64, I64, Bools, offsets
 
@@ -55,14 +55,26 @@ class Estimates:
         return self.mean_s + caution * self.error_s
 
 
-def estimate_edges(seen: Observations, prior: Prior) -> Estimates:
-    edges = len(prior.mean_s)
-    count = np.bincount(seen.edge, minlength=edges)
+def moments_of(seen: Observations, edges: int, periods: Bools | None = None) -> F64:
+    """All that `estimate_edges` needs of the observations, or of those in some periods.
+
+    For each edge: their count, and the sums of their times, of the squares, and of the variances
+    within them. So the moments of two sets of observations add up.
+    """
+    moments = np.zeros((4, edges))
+    for block in seen.blocks():
+        some = block if periods is None else block.take(periods[block.period])
+        terms = None, some.time_s, some.time_s**2, (some.time_s * some.spread) ** 2
+        moments += [np.bincount(some.edge, term, edges) for term in terms]
+    return moments
+
+
+def estimate_edges(moments: F64, prior: Prior) -> Estimates:
+    edges, count = len(prior.mean_s), moments[0].astype(np.int64)
     has, samples = count > 0, np.maximum(count, 1)
-    own_s = np.where(has, np.bincount(seen.edge, seen.time_s, edges) / samples, np.nan)
-    relative = seen.time_s / own_s[seen.edge]
-    within = np.bincount(seen.edge, (relative * seen.spread) ** 2, edges)
-    squares = np.bincount(seen.edge, (relative - 1) ** 2, edges).astype(np.float64) + within
+    own_s = np.where(has, moments[1] / samples, np.nan)
+    between, within = np.divide(moments[2:], own_s**2, out=np.zeros((2, edges)), where=own_s > 0)
+    squares = np.maximum(between - count, 0) + within
     freedom = samples - 1 + (within > 0)
     usual = np.full(edges, _USUAL_SPREAD**2)
     usual[has] = _peer_variance(own_s[has], squares[has], freedom[has])
@@ -110,16 +122,24 @@ def _likelihood(strength: float, usual: F64, squares: F64, freedom: I64) -> floa
     return float((terms + special.gammaln(after) - special.gammaln(before)).sum())
 
 
-def predict(seen: Observations, estimates: Estimates, caution: float) -> Distributions:
+def predict(
+    seen: Observations, estimates: Estimates, caution: float, periods: Bools | None
+) -> Distributions:
     """For each observed edge, in order, the distribution of the next vehicle's time.
 
     It mixes the edge's n observations with a lognormal prior that counts as `strength` more. The
     prior is as wide as it takes for the whole to have the estimated spread, so with few
-    observations it reaches well past the slowest of them.
+    observations it reaches well past the slowest of them. `estimates` are of `periods`, or all.
     """
     has: Bools = estimates.count > 0
     count, strength = estimates.count[has], estimates.strength
-    row, own, weight = _own_atoms(seen, estimates, np.cumsum(has) - 1)
+    row_of, block = np.cumsum(has) - 1, (np.cumsum(estimates.count) // BLOCK).astype(np.int16)
+    block_of = block[seen.edge]
+    if periods is not None:
+        block_of[~periods[seen.period]] = -1
+    blocks = (seen.take(block_of == number) for number in np.unique(block[has]))
+    atoms = [_own_atoms(some, estimates, row_of) for some in blocks]
+    row, own, weight = map(np.concatenate, zip(*atoms, strict=True))
     total = count + strength
     missing = (estimates.spread[has] ** 2 * total - estimates.own_squares[has]) / strength
     borrowed = _lognormal_atoms(np.sqrt(np.maximum(missing, _LEAST_SPREAD**2)), _PRIOR_CUTS)
@@ -146,7 +166,7 @@ def _own_atoms(seen: Observations, estimates: Estimates, row_of: I64) -> tuple[I
     row, share = row_of[seen.edge], seen.time_s / estimates.own_mean_s[seen.edge]
     weight, wide = np.ones(len(row)), seen.spread > 0
     if wide.any():
-        atoms = share[wide, None] * _lognormal_atoms(seen.spread[wide], _SPREAD_CUTS)
+        atoms = share[wide, None] * _lognormal_atoms(seen.spread[wide].astype(float), _SPREAD_CUTS)
         row = np.concatenate((row[~wide], row[wide].repeat(atoms.shape[1])))
         share = np.concatenate((share[~wide], atoms.ravel()))
         weight = np.concatenate((weight[~wide], np.tile(np.diff(_SPREAD_CUTS), len(atoms))))

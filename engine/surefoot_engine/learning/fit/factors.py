@@ -1,5 +1,7 @@
 """The few congestion factors that stand for every period to come."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import special
 
@@ -24,15 +26,39 @@ def trip_effects(shared: Shared, corrections: Corrections) -> F64:
     return np.asarray(effect + unknown / 2 - np.log(np.exp(effect + unknown / 2).mean()))
 
 
-def congestion_of(shared: Shared, corrections: Corrections, count: int) -> Congestion:
-    """The distribution of the factor of a trip in a period not yet seen, on `count` values."""
-    effect = trip_effects(shared, corrections)
+class OwnFactor(NamedTuple):
+    """What a trip's factor has beyond its period's. It is lognormal, unless it is `kept`."""
+
+    variance: float = 0.0
+    shift: float = 0.0
+    """The logarithm of its mean."""
+    kept: Congestion | None = None
+    """That of an earlier network, which shows how drivers differ, as single roads cannot."""
+
+    def alone(self, count: int, doubt: float = 0.0) -> Congestion:
+        """`doubt` is the variance of the error in the factor that is stated beside it."""
+        return self.kept or _reduced(np.zeros(1), np.full(1, doubt), self, count)
+
+
+def congestion_of(effect: F64, unknown: F64, own: OwnFactor, count: int) -> Congestion:
+    """The distribution of the factor of a trip in a period not yet seen, on `count` values.
+
+    Past periods had the logarithms `effect`, each known to within the variance `unknown`.
+    """
     middle = np.median(effect)
-    effect = middle + _widening(len(effect)) * (effect - middle)
-    variance = corrections.gain**2 * shared.variance + corrections.local_variance
+    return _reduced(middle + _widening(len(effect)) * (effect - middle), unknown, own, count)
+
+
+def _reduced(effect: F64, unknown: F64, own: OwnFactor, count: int) -> Congestion:
+    variance = unknown + (0 if own.kept else own.variance)
     draws = max(_POINTS // len(effect), 8)
     normal = special.ndtri((np.arange(draws) + 0.5) / draws)
     points = (effect - variance / 2)[:, None] + np.sqrt(variance)[:, None] * normal / normal.std()
+    points += own.shift
+    if own.kept:
+        levels = (np.random.default_rng(0).permutation(points.size) + 0.5) / points.size
+        drawn = np.cumsum(own.kept.weights)[:-1].searchsorted(levels)
+        points += np.log(own.kept.factors)[drawn].reshape(points.shape)
     logs, weights = _quantise(np.sort(points.ravel()), count)
     if len(logs) == 1:
         return Congestion()

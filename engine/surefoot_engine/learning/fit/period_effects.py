@@ -13,6 +13,8 @@ from scipy import special
 from surefoot_engine.learning.observed.edge_times import Observations
 from surefoot_engine.util.arrays import F64, I64
 
+_ENOUGH = 4_000_000
+"""Past this many observations, those of a random share of the edges settle the periods."""
 _ROUNDS = 60
 _SIGNIFICANCE = 0.05
 _NOISE_PRIOR = 4.0
@@ -30,8 +32,12 @@ class Shared(NamedTuple):
 
 def estimate_shared(seen: Observations, periods: int) -> Shared | None:
     """None if no edge was seen in two periods, so that periods cannot be compared."""
+    if len(seen) > _ENOUGH:
+        chosen = np.random.default_rng(0).random(seen.edge.max() + 1) < _ENOUGH / len(seen)
+        chosen[seen.edge[0]] = True
+        seen = seen.take(chosen[seen.edge])
     # Vehicles on one edge in one period share its state, so together they count once.
-    keys, cell = np.unique((seen.edge << 32) + seen.period, return_inverse=True)
+    keys, cell = np.unique(seen.cells, return_inverse=True)
     logs = np.bincount(cell, np.log(seen.time_s + 1e-3)) / np.bincount(cell)
     _, edge, counts = np.unique(keys >> 32, return_inverse=True, return_counts=True)
     repeated = counts[edge] > 1

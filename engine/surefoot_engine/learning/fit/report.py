@@ -36,6 +36,10 @@ class FittedTimes:
     congestion: Congestion
     period_factors: dict[str, float]
     """Each period's own factor, as a request would state it."""
+    checked_drives: int = 0
+    checked_on_time: tuple[float, ...] = ()
+    """In periods set aside, with their factors known: the shares of promises of 50, 80, 90 and 95%
+    that came true. The factors were then corrected."""
 
     def lines(self) -> Iterator[str]:
         name = "Default times" if self.time_set is None else f"Set {self.time_set!r}"
@@ -47,6 +51,15 @@ class FittedTimes:
             f"edges not observed, which keep their prior{scaled}": self.unobserved_edges,
         }
         yield from (f"{count:>11,}  {what}" for what, count in counts.items() if count)
+        if self.checked_drives:
+            shares = ", ".join(f"{share:.0%}" for share in self.checked_on_time)
+            yield (
+                f"  On {self.checked_drives:,} drives in periods set aside, each with its factor "
+                f"known, promises of 50, 80, 90 and 95% came true {shares} of the time. "
+                "The factors allow for the difference."
+            )
+        elif self.period_factors:
+            yield "  Too few whole routes were observed to check the promises on periods set aside."
         if self.congestion == Congestion():
             yield "  No shared congestion."
             return

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from surefoot_engine.learning.fit.edges import Prior, estimate_edges
+from surefoot_engine.learning.fit.edges import Prior, estimate_edges, moments_of
 from surefoot_engine.learning.fit.sample_routes import sample_routes
-from surefoot_engine.learning.observed.edge_times import Observations
+from surefoot_engine.learning.observed.edge_times import BLOCK, Observations
 from surefoot_engine.network.topology import Topology
 from surefoot_engine.util.arrays import F64, I64
 
@@ -52,10 +52,10 @@ def cross_validate(
     """`seen` has had the factors exp(`effect`) taken out."""
     if len(effect) < 2:
         return Corrections()
-    caution = 0.0
+    caution, folds = 0.0, _folds(seen, topology.edge_count, len(effect))
     # Caution changes the routes, and so the caution that they need.
     for _ in range(2):
-        drives = _drive_folds(topology, seen, prior, len(effect), caution)
+        drives = _drive_folds(topology, folds, prior, caution)
         if len(drives.period) < _LEAST_DRIVES or not drives.error_s.any():
             return Corrections()
         late_s = (drives.took_s - drives.mean_s).sum()
@@ -81,20 +81,30 @@ def cross_validate(
     return Corrections(caution, gain, float(np.log1p(local)) if local > 2 * error else 0.0)
 
 
+def _folds(seen: Observations, edges: int, periods: int) -> list[tuple[F64, Observations]]:
+    """For each fold, the moments of the other folds, and those of its own cells that are driven."""
+    count = min(_FOLDS, periods)
+    turn, fold_of = np.divmod(np.random.default_rng(0).permutation(periods), count)
+    driven = turn < min(_PERIODS_A_FOLD, max(2, BLOCK * periods // len(seen)))
+    return [
+        (
+            moments_of(seen, edges, fold_of != fold),
+            seen.take(((fold_of == fold) & driven)[seen.period]).one_a_cell(),
+        )
+        for fold in range(count)
+    ]
+
+
 def _drive_folds(
-    topology: Topology, seen: Observations, prior: Prior, periods: int, caution: float
+    topology: Topology, folds: list[tuple[F64, Observations]], prior: Prior, caution: float
 ) -> _Drives:
-    folds = min(_FOLDS, periods)
-    turn, fold_of = np.divmod(np.random.default_rng(0).permutation(periods), folds)
     parts = []
-    for fold in range(folds):
-        held = fold_of[seen.period] == fold
-        estimates = estimate_edges(seen.take(~held), prior)
+    for fold, (moments, held) in enumerate(folds):
+        estimates = estimate_edges(moments, prior)
         observed = np.flatnonzero(estimates.count)
         routes = sample_routes(topology, estimates.cautious_s(caution), observed, fold)
 
-        judged = seen.take(held & (turn[seen.period] < _PERIODS_A_FOLD)).one_a_cell()
-        judged = judged.take(estimates.mean_s[judged.edge] > 0)
+        judged = held.take(estimates.mean_s[held.edge] > 0)
         names, column = np.unique(judged.period, return_inverse=True)
         mean_s = estimates.mean_s[judged.edge]
         columns = (

@@ -11,8 +11,8 @@ from surefoot_engine.learning.matching.viterbi import match
 from surefoot_engine.learning.observed.traces import Fixes
 from surefoot_engine.util.arrays import U8, Bools, Ints
 
-GAP_S = 200.0
-"""Nobody can tell which roads were driven between fixes that are further apart."""
+GAP_S = 180.0
+"""Between fixes that are further apart, nobody can tell the roads, nor whether there was a stop."""
 STOP_S = 180.0
 """Standing for this long is a stop: no signal holds a vehicle that long."""
 TRIP_STOP_S = 300.0

@@ -58,7 +58,7 @@ def read_drives(
     """Reads traces and matches them, on all cores. `calendar` numbers the trips' periods."""
     tell: Progress = progress or (lambda *_: None)
     calendar = calendar or Calendar()
-    time_zone = time_zone or (calendar.schedule.time_zone if calendar.schedule else None)
+    time_zone = time_zone or calendar.time_zone
     road_map = RoadMap(network)
     fixes = read_fixes(sources, time_zone, lambda done: tell("Reading rows", done, None))
     verdict, total = np.zeros(len(fixes), np.uint8), int(fixes.usable.sum())

@@ -1,7 +1,9 @@
 """From the rows of a table to times observed on the edges of a network."""
 
+from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,8 +13,10 @@ from surefoot_engine.learning.observed.rows import Rows
 from surefoot_engine.learning.observed.spans import Spans, Tracer
 from surefoot_engine.network.segments import segments_of
 from surefoot_engine.network.topology import Topology
-from surefoot_engine.util.arrays import F64, I64, Bools, Ints, offsets, take_rows
+from surefoot_engine.util.arrays import F32, F64, I32, I64, Bools, Ints, offsets, take_rows
 
+BLOCK = 500_000
+"""Observations that are worked on at once, as that takes many times their own memory."""
 _PARKED_S = 3600.0
 _PARKED_TIMES = 50.0
 """A time over `_PARKED_S` and this many times its road's median was not spent driving."""
@@ -22,37 +26,49 @@ _PARKED_TIMES = 50.0
 class Observations:
     """One entry for each time that a whole edge was observed."""
 
-    edge: I64
-    period: I64
+    edge: Ints
+    period: I32
     time_s: F64
-    spread: F64
+    spread: F32
     """Where `time_s` is a mean over vehicles, their standard deviation as a share of it."""
-    drawn_s: F64
-    """One vehicle's time: `time_s` itself, or a seeded draw where that is a mean."""
+    luck: F32
+    """There, a seeded draw of one vehicle's time, as a share of the mean. Elsewhere it is 1."""
 
     def __len__(self) -> int:
         return len(self.edge)
 
-    def take(self, which: Bools | Ints) -> "Observations":
-        arrays = self.edge, self.period, self.time_s, self.spread, self.drawn_s
-        return Observations(*(array[which] for array in arrays))  # type: ignore[arg-type]
+    @property
+    def drawn_s(self) -> F64:
+        """One vehicle's time."""
+        return self.time_s * self.luck
+
+    @property
+    def cells(self) -> I64:
+        """The edge and the period in one number."""
+        return (self.edge.astype(np.int64) << 32) + self.period
+
+    def take(self, which: Bools | Ints | slice) -> "Observations":
+        return Observations(*(array[which] for array in vars(self).values()))
+
+    def blocks(self) -> Iterator["Observations"]:
+        """Views that are small enough to compute with, however many observations there are."""
+        return (self.take(slice(at, at + BLOCK)) for at in range(0, len(self), BLOCK))
 
     def one_a_cell(self) -> "Observations":
         """For each edge and period, one of its observations, at random."""
         order = np.random.default_rng(0).permutation(len(self))
-        cells = (self.edge << 32) + self.period
-        return self.take(order[np.unique(cells[order], return_index=True)[1]])
+        return self.take(order[np.unique(self.cells[order], return_index=True)[1]])
 
     def over(self, factors: F64) -> "Observations":
         """The times that are left when each is divided by its period's factor."""
         each = factors[self.period]
-        return replace(self, time_s=self.time_s / each, drawn_s=self.drawn_s / each)
+        return replace(self, time_s=np.divide(self.time_s, each, out=each))
 
 
 class Roads(NamedTuple):
     """The roads that rows name. Row `r` names `spans` number `pair[r]`."""
 
-    pair: I64
+    pair: Ints
     spans: Spans
     direct: Bools
     """For each pair, whether its edges each lead the whole way, and not one after another."""
@@ -66,7 +82,10 @@ def edge_lengths_m(topology: Topology) -> F64:
 
 
 def find_roads(rows: Rows, topology: Topology) -> Roads:
-    keys, pair = np.unique((rows.tail.astype(np.int64) << 32) + rows.head, return_inverse=True)
+    ends = (rows.tail.astype(np.int64) << 32) + rows.head
+    keys = np.unique(ends)
+    pair = keys.searchsorted(ends).astype(np.int32)
+    del ends
     start, end = keys >> 32, keys & 0xFFFFFFFF
     nodes = np.array([topology.node_numbers.get(node_id, -1) for node_id in rows.node_ids])
     lengths_m = edge_lengths_m(topology)
@@ -77,7 +96,8 @@ def find_roads(rows: Rows, topology: Topology) -> Roads:
         tracer = Tracer(topology)
         points = tracer.points(rows.node_ids)
         # A time says nothing of the way between two junctions, so only speeds are traced there.
-        has_speed = np.bincount(pair, ~np.isnan(rows.speed_mps)) > 0
+        has_speed = np.zeros(len(keys), np.bool_)
+        has_speed[pair[~np.isnan(rows.speed_mps)]] = True
         rest = np.flatnonzero(~direct & (has_speed | (nodes[start] < 0) | (nodes[end] < 0)))
         traced = tracer.trace(points[start[rest]], points[end[rest]])
         owner = np.concatenate((owner, rest.repeat(np.diff(traced.first))))
@@ -118,23 +138,32 @@ def observe(rows: Rows, topology: Topology, roads: Roads | None = None) -> Obser
     time_s = _row_times_s(rows, pair, span_m[pair])
     rows.require_some()
 
-    used = np.flatnonzero(rows.usable)
-    first, at = take_rows(spans.first, pair[used])
-    row = used.repeat(np.diff(first))
-    edge, whole = spans.edge[at], direct[pair[row]]
-    with np.errstate(all="ignore"):
-        share = np.where(whole, 1.0, spans.length_m[at] / span_m[pair[row]])
-        covered = np.where(whole, 1.0, spans.length_m[at] / edge_lengths_m(topology)[edge])
     # One draw a row: a vehicle that is slow on a stretch of road is slow on each of its edges.
-    luck = np.random.default_rng(0).standard_normal(len(rows))[row]
-    spread, piece_s = rows.spread[row], time_s[row] * share
-    sigma = np.sqrt(np.log1p(spread**2))
-    drawn_s = piece_s * np.exp(sigma * luck - sigma**2 / 2)
-    pieces = Observations(edge, rows.period[row].astype(np.int64), piece_s, spread, drawn_s)
-    return _joined(pieces, covered)
+    scores = np.random.default_rng(0).standard_normal(len(rows)).astype(np.float32)
+    lengths_m = edge_lengths_m(topology)
+    columns: dict[str, list[Any]] = defaultdict(list)
+    # Parts of an edge are joined within a period, so a block holds whole periods.
+    block = (np.cumsum(np.bincount(rows.period)) // BLOCK).astype(np.int16)
+    block_of_row = block[rows.period]
+    for number in np.unique(block):
+        used = np.flatnonzero(rows.usable & (block_of_row == number))
+        first, at = take_rows(spans.first, pair[used])
+        row = used.repeat(np.diff(first))
+        edge, whole = spans.edge[at], direct[pair[row]]
+        with np.errstate(all="ignore"):
+            share = np.where(whole, 1.0, spans.length_m[at] / span_m[pair[row]])
+            covered = np.where(whole, 1.0, spans.length_m[at] / lengths_m[edge])
+        spread = rows.spread[row]
+        sigma = np.sqrt(np.log1p(spread**2))
+        luck = np.exp(sigma * scores[row] - sigma**2 / 2)
+        piece_s = time_s[row] * share
+        pieces = Observations(edge.astype(np.int32), rows.period[row], piece_s, spread, luck)
+        for name, array in vars(_joined(pieces, covered)).items():
+            columns[name].append(array)
+    return Observations(**{name: np.concatenate(columns.pop(name)) for name in list(columns)})
 
 
-def _row_times_s(rows: Rows, pair: I64, span_m: F64) -> F64:
+def _row_times_s(rows: Rows, pair: Ints, span_m: F64) -> F64:
     by_speed = np.isnan(rows.time_s)
     length_m = np.where(np.isnan(rows.length_m), span_m, rows.length_m)
     unmeasured = by_speed & np.isnan(length_m) & rows.usable
@@ -146,7 +175,9 @@ def _row_times_s(rows: Rows, pair: I64, span_m: F64) -> F64:
     rows.drop(by_speed & ~(length_m > 0), "the road's length is not known")
     with np.errstate(all="ignore"):
         # Slow vehicles weigh more in the mean time. This is exact for lognormal speeds.
-        time_s = np.where(by_speed, length_m / rows.speed_mps * (1 + rows.spread**2), rows.time_s)
+        widening = 1 + np.square(rows.spread, dtype=np.float64)
+        time_s = np.where(by_speed, length_m / rows.speed_mps * widening, rows.time_s)
+        del widening
         # A clock that counts whole seconds may be a second short.
         speed_kph = 3.6 * np.where(by_speed, rows.speed_mps, length_m / (time_s + 1))
     fastest = limits.MAX_OBSERVED_KPH
@@ -154,7 +185,7 @@ def _row_times_s(rows: Rows, pair: I64, span_m: F64) -> F64:
     rows.drop(time_s > limits.MAX_OBSERVED_S, "the time is over a day")
     suspect = (time_s > _PARKED_S) & rows.usable
     if suspect.any():
-        used = np.flatnonzero(rows.usable)
+        used = np.flatnonzero(rows.usable & np.isin(pair, pair[suspect]))
         order = used[np.lexsort((time_s[used], pair[used]))]
         low, high = (np.searchsorted(pair[order], pair[suspect], s) for s in ("left", "right"))
         suspect[suspect] = time_s[suspect] > _PARKED_TIMES * time_s[order[(low + high - 1) // 2]]
@@ -168,12 +199,15 @@ def _joined(pieces: Observations, covered: F64) -> Observations:
     if not part.any():
         return pieces
     whole, parts = pieces.take(~part), pieces.take(part)
-    keys, group = np.unique((parts.edge << 32) + parts.period, return_inverse=True)
+    cells, group = np.unique(parts.cells, return_inverse=True)
     share, time_s = np.bincount(group, covered[part]), np.bincount(group, parts.time_s)
+    spread, luck = (
+        np.bincount(group, x * parts.time_s) / time_s for x in (parts.spread, parts.luck)
+    )
     return Observations(
-        np.concatenate((whole.edge, keys >> 32)),
-        np.concatenate((whole.period, keys & 0xFFFFFFFF)),
+        np.concatenate((whole.edge, cells >> 32), dtype=np.int32),
+        np.concatenate((whole.period, cells & 0xFFFFFFFF), dtype=np.int32),
         np.concatenate((whole.time_s, np.minimum(time_s / share, limits.MAX_OBSERVED_S))),
-        np.concatenate((whole.spread, np.bincount(group, parts.spread * parts.time_s) / time_s)),
-        np.concatenate((whole.drawn_s, np.bincount(group, parts.drawn_s) / share)),
+        np.concatenate((whole.spread, spread), dtype=np.float32),
+        np.concatenate((whole.luck, luck), dtype=np.float32),
     )

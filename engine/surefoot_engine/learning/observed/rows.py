@@ -1,9 +1,11 @@
 """Tables of observations as flat arrays, with an account of the rows that are set aside."""
 
+import re
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import chain, count
+from typing import Any
 
 import numpy as np
 
@@ -15,24 +17,28 @@ from surefoot_engine.learning.observed.periods import Calendar, Period, When
 from surefoot_engine.learning.observed.timestamps import TimestampError
 from surefoot_engine.tables import Table, read_table
 from surefoot_engine.tables.table import quote
-from surefoot_engine.util.arrays import F64, I32, I64
+from surefoot_engine.util.arrays import F32, F64, I32, Ints
 from surefoot_engine.util.numbering import Numbering
 
-_OTHERS = ("length_m", "period", "timestamp", "utc_timestamp", "time_set", "nodes")
+_OTHERS = ("length_m", "period", "timestamp", "utc_timestamp", "time_set", "hour_of_day", "nodes")
+_HOUR = re.compile(r"(?:(?:[01]?[0-9]|2[0-3])(?:\.0+)?)?")
 # What a division by a zero time or speed leaves in a table.
 _ENDLESS = frozenset(("inf", "-inf", "Inf", "-Inf", "Infinity", "-Infinity", "#DIV/0!"))
 
 
 @dataclass(eq=False)
 class Rows(Ledger):
-    """One entry a row. A row has a time, or else a speed; NaN stands for what it lacks."""
+    """One entry a row. A row has a time, or else a speed; NaN stands for what it lacks.
+
+    A column that no row has takes no memory, and is read-only.
+    """
 
     tail: I32
     head: I32
     """Indexes into `node_ids`."""
     time_s: F64
     speed_mps: F64
-    spread: F64
+    spread: F32
     """For a row that sums up many vehicles, their standard deviation over their mean."""
     length_m: F64
     period: I32
@@ -48,8 +54,9 @@ def read_rows(
 ) -> Rows:
     """Without a `calendar`, all rows are of one period. `progress` is told the rows read."""
     nodes, timed, calendar = Numbering(), calendar is not None, calendar or Calendar()
-    ends, values, periods, untimed, files = [], [], [], [], []
-    lines: list[I64] = []
+    ends, periods, untimed, files = [], [], [], []
+    values: tuple[list[Any], ...] = [], [], [], []
+    lines: list[Ints] = []
     paths: list[str] = []
     total = 0
     optional = (*TIMES_S, *SPEEDS_MPS, *SPREADS.values(), *_OTHERS)
@@ -59,11 +66,14 @@ def read_rows(
         for table in read_table(source, ("from", "to"), optional, aliases=ROADS):
             pairs = zip(*(table.texts(end, required=False) for end in ("from", "to")), strict=True)
             ends.append(nodes.of(chain.from_iterable(pairs)))
-            values.append(_values(table))
-            lines.append(table.lines)
-            columns = _time_columns(table, calendar) if timed else ("", "", "")
-            labels, stamps, names = (table.texts(column, required=False) for column in columns)
-            texts = zip(labels, calendar.shortened(stamps), names, strict=True)
+            for chunks_of_one, column in zip(values, _values(table), strict=True):
+                chunks_of_one.append(column)
+            lines.append(table.lines.astype(np.uint32))
+            columns = _time_columns(table, calendar) if timed else ("", "", "", "")
+            labels, stamps, names, hours = (
+                table.texts(column, required=False) for column in columns
+            )
+            texts = zip(labels, calendar.shortened(stamps), names, hours, strict=True)
             whens.append(np.fromiter(map(cells.__getitem__, texts), np.int32, len(table)))
             if "nodes" in table:
                 paths += [""] * (total - len(paths)) + table.texts("nodes", required=False)
@@ -76,15 +86,16 @@ def read_rows(
             periods.append(calendar.number(distinct, utc=columns[1] == "utc_timestamp")[which])
         except TimestampError as error:
             at, complaint = error.args
-            whole = replace(table, lines=np.concatenate(lines[chunks:]))
+            whole = replace(table, lines=np.concatenate(lines[chunks:], dtype=np.int64))
             message = f"{quote(distinct[at].timestamp)} {complaint}"
             raise whole.error(int(np.argmax(which == at)), columns[1], message) from None
-        blank = np.array([not (when.period or when.timestamp) for when in distinct], np.bool_)
+        blank = np.array([not (w.period or w.timestamp or w.hour_of_day) for w in distinct], bool)
         untimed.append(blank[which] & ~blank.all())
         files.append((table.name, total))
 
     tail, head = np.concatenate(ends).reshape(-1, 2).T
-    time_s, speed_mps, spread, length_m = np.concatenate(values, axis=1)
+    ends.clear()
+    time_s, speed_mps, spread, length_m = map(_joined, values)
     paths += [""] * (total - len(paths)) if paths else []
     rows = Rows(
         *(tail, head, time_s, speed_mps, spread, length_m),
@@ -103,16 +114,31 @@ def read_rows(
     return rows
 
 
-def _time_columns(table: Table, calendar: Calendar) -> tuple[str, str, str]:
-    """The columns that make a `When`. Timestamps that decide nothing are left unread."""
+def _time_columns(table: Table, calendar: Calendar) -> tuple[str, str, str, str]:
+    """The columns that make a `When`. Times that decide nothing are left unread."""
     stamp = "utc_timestamp" if "utc_timestamp" in table else "timestamp"
     calendar.check_columns(table, stamp)
-    unneeded = "period" in table and not calendar.schedule
-    return "period", "" if unneeded else stamp, "time_set"
+    if "period" in table and not calendar.schedule:
+        return "period", "", "time_set", ""
+    if stamp in table:
+        return "period", stamp, "time_set", ""
+    texts = table.texts("hour_of_day", required=False)
+    good = np.fromiter(map(bool, map(_HOUR.fullmatch, texts)), np.bool_, len(table))
+    table.check(good, "hour_of_day", "must be a whole hour from 0 to 23")
+    return "period", "", "time_set", "hour_of_day"
 
 
-def _values(table: Table) -> F64:
-    """Rows of times, speeds, spreads and lengths, in seconds and metres."""
+def _joined(chunks: list[Any]) -> Any:
+    """Lets go of the chunks, so that only one column at a time is held twice."""
+    rows = sum(map(len, chunks))
+    is_empty = all(chunk.strides == (0,) or not len(chunk) for chunk in chunks)
+    column = np.broadcast_to(np.nan, rows) if is_empty else np.concatenate(chunks)
+    chunks.clear()
+    return column
+
+
+def _values(table: Table) -> tuple[F64, F64, F32, F64]:
+    """Times, speeds, spreads and lengths, in seconds and metres."""
     if not any(column in table for column in (*TIMES_S, *SPEEDS_MPS)):
         known = ", ".join((*TIMES_S, *SPEEDS_MPS))
         raise DataError(
@@ -129,7 +155,11 @@ def _values(table: Table) -> F64:
             np.copyto(spread, finite_numbers(table, SPREADS.get(column, "")) / speeds, where=wanted)
     spread[np.isnan(spread)] = 0
     length_m[:] = finite_numbers(table, "length_m")
-    return values
+    time_s, speed_mps, length_m = (
+        np.broadcast_to(np.nan, len(table)) if np.isnan(column).all() else column.copy()
+        for column in (time_s, speed_mps, length_m)
+    )
+    return time_s, speed_mps, spread.clip(-1e30, 1e30).astype(np.float32), length_m
 
 
 def finite_numbers(table: Table, column: str) -> F64:

@@ -76,7 +76,7 @@ def read_trips(
 ) -> Trips:
     """`calendar` numbers the periods, which are hours without one. `progress` is told the rows."""
     calendar = calendar or Calendar()
-    time_zone = time_zone or (calendar.schedule.time_zone if calendar.schedule else None)
+    time_zone = time_zone or calendar.time_zone
     reader = _Reader(topology, find_zone(time_zone) if time_zone else None, calendar, progress)
     parts = [reader.read(source) for source in listed(sources)]
     points, named, start_s, time_s, period, line, untimed = map(
