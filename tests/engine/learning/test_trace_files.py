@@ -25,7 +25,7 @@ def read(*texts):
     return read_fixes([text.encode() for text in texts], "Europe/London")
 
 
-@pytest.mark.parametrize("encoding", ["UTF-8", "UTF-16", "ISO-8859-1"])
+@pytest.mark.parametrize("encoding", ["UTF-8", "UTF-16", "ISO-8859-1", "GBK"])
 def test_gpx_gives_the_track_points_of_each_segment(tmp_path, encoding):
     path = tmp_path / "drive.gpx.gz"
     path.write_bytes(gzip.compress(GPX.replace("UTF-8", encoding).encode(encoding)))

@@ -36,6 +36,7 @@ def read(text, zone=LONDON, **options):
         (f"from,to,from_lat,from_lon,to_lat,to_lon,time_s\nInn,Pub,{PLACES},200", Kind.TRIPS),
         ("origin,destination,start_time,end_time\n", Kind.TRIPS),
         (HEADER, Kind.TRIPS),
+        ("trip,timestamp,lat\n", Kind.TRACES),
         ("Trips of May\n\nTrip;Time;Latitude;Lng\n", Kind.TRACES),
         ('<?xml version="1.0"?><gpx/>', Kind.TRACES),
     ],
@@ -144,6 +145,7 @@ def test_bad_rows_are_counted_with_their_first_line(tmp_path):
     ("text", "message"),
     [
         (HEADER, "a header but no rows"),
+        (HEADER.replace("to_lon", "x"), "line 1: the header has no column to_lon"),
         (f"{HEADER}noon,{PLACES},600", "line 2, column timestamp: 'noon' is not a date"),
         (f"{HEADER}2026-02-30 08:00,{PLACES},600", "line 2, column timestamp"),
         ("from,to,timestamp\nhome,airport,2026-07-06", "needs a duration with its unit"),

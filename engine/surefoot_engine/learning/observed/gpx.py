@@ -9,7 +9,7 @@ import numpy as np
 from surefoot_engine.errors import DataError
 from surefoot_engine.learning.observed.ledger import Source, name_of
 from surefoot_engine.tables import Table
-from surefoot_engine.util.files import open_bytes
+from surefoot_engine.util.files import marked_encoding, open_bytes
 
 _BLOCK_BYTES = 1 << 20
 
@@ -17,8 +17,10 @@ _BLOCK_BYTES = 1 << 20
 def read_gpx(source: Source) -> Iterator[Table]:
     """Columns `lat`, `lon`, `utc_timestamp`, and `id`, which counts the segments of tracks."""
     name = name_of(source)
-    points = _Points(name)
     with open_bytes(source if isinstance(source, bytes) else Path(source), name) as stream:
+        # Only numbers and times are read. So, short of UTF-16, any encoding may pass for Latin-1.
+        points = _Points(name, None if marked_encoding(stream.read(4096)) else "ISO-8859-1")
+        stream.seek(0)
         while True:
             block = stream.read(_BLOCK_BYTES)
             try:
@@ -36,14 +38,14 @@ def read_gpx(source: Source) -> Iterator[Table]:
 
 
 class _Points:
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, encoding: str | None) -> None:
         self.found = False
         self._name, self._segment = name, 0
         self._inside: list[str] = []
         self._point: tuple[int, str, str] = 0, "", ""
         self._time: list[str] = []
         self._rows: list[tuple[int, str, str, str, str]] = []
-        self.parser = expat.ParserCreate()
+        self.parser = expat.ParserCreate(encoding)
         self.parser.StartElementHandler = self._start
         self.parser.EndElementHandler = self._end
         self.parser.CharacterDataHandler = self._text

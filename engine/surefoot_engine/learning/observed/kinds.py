@@ -72,6 +72,11 @@ def _kind(preview: Preview, topology: Topology | None) -> Kind | None:
         return Kind.TRIPS
     if preview.has(("lat", "lon"), headers.FIXES):
         return Kind.TRACES
+    # With a part of a kind's header, its own reader can name the column that is missing.
+    if any(preview.has((column,), headers.TRIPS) for column in headers.TRIP_POINTS):
+        return Kind.TRIPS
+    if any(preview.has((column,), headers.FIXES) for column in ("lat", "lon")):
+        return Kind.TRACES
     try:
         next(read_table(preview.top, ("from", "to"), name=preview.name, aliases=headers.ROADS))
     except DataError as error:

@@ -147,8 +147,8 @@ class _Reader:
     rows: int = 0
 
     def read(self, source: Source) -> _File:
-        has_points = Preview(source).has(headers.TRIP_POINTS, headers.TRIPS)
-        required = tuple(headers.TRIP_POINTS) if has_points else ("from", "to")
+        has_ids = Preview(source).has(("from", "to"), headers.TRIPS)
+        required = ("from", "to") if has_ids else tuple(headers.TRIP_POINTS)
         chunks, words = [], Numbering()
         starts = ends = None
         for table in read_table(source, required, _COLUMNS, aliases=headers.TRIPS):
