@@ -4,7 +4,7 @@ import argparse
 from typing import TYPE_CHECKING
 
 from surefoot_cli import output
-from surefoot_cli.terminal import say
+from surefoot_cli.terminal import note, say
 
 if TYPE_CHECKING:
     from surefoot_engine import FitReport, Network
@@ -17,7 +17,9 @@ def save_and_report(
     """`origin` is one line that says where the network is from."""
     from surefoot_engine import save_network
 
-    save_network(network, args.output, notes=[origin, *report.lines()])
+    traffic = save_network(network, args.output, notes=[origin, *report.lines()])
+    if traffic:
+        note(traffic)
     if args.json:
         size = {"nodes": network.node_count, "edges": network.edge_count}
         output.say_json(size | {"modelled": network.times.modelled} | output.fields(report))

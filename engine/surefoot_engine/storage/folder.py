@@ -11,6 +11,7 @@ import secrets
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -21,10 +22,13 @@ from surefoot_engine.errors import DataError, StorageError
 from surefoot_engine.network.network import Network
 from surefoot_engine.storage.layout import Arrays, put_together, take_apart
 from surefoot_engine.traffic import with_overlay
+from surefoot_engine.traffic.store import FILE as TRAFFIC_FILE
+from surefoot_engine.traffic.store import hand_over_traffic
 from surefoot_engine.util import durable
 from surefoot_engine.util.files import reason
 
 MANIFEST = "surefoot.json"
+HOME = ".surefoot"
 FORMAT_VERSION = 2
 """Format 1 is the same without lengths, classes, road rules and the model of a trip."""
 
@@ -51,17 +55,21 @@ def check_destination(folder: Path) -> None:
 
 def save_network(
     network: Network, folder: str | PathLike[str], *, notes: Sequence[str] = ()
-) -> None:
+) -> str | None:
     """Writes `network` with its own travel times, in place of any that `folder` holds.
 
-    `notes` say where it came from, for `surefoot info`.
+    `notes` say where it came from, for `surefoot info`. If the folder has stored traffic, it is
+    kept where the roads are the same and else set aside, and the result is a line that says which.
     """
     folder = Path(folder)
     check_destination(folder)
     network = with_overlay(network, None)
     about, arrays = take_apart(network)
     name = f"arrays-{secrets.token_hex(8)}.bin"
-    is_new = not folder.exists()
+    is_new, home, old = not folder.exists(), (folder / HOME).absolute(), None
+    if (home / TRAFFIC_FILE).exists():
+        with suppress(DataError):
+            old = replace(open_stored(folder), home=home)
     with durable.writing(folder), durable.locked(folder):
         try:
             with durable.new_file(folder / name) as file:
@@ -73,6 +81,7 @@ def save_network(
                 file.write(json.dumps(manifest).encode() + b"\n")
         finally:
             _tidy(folder, name, is_new)
+    return hand_over_traffic(old, replace(network, home=home))
 
 
 def open_stored(folder: Path) -> Network:

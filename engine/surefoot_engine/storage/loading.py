@@ -12,8 +12,7 @@ from surefoot_engine.network.network import Network
 from surefoot_engine.network.rounding import TooLongError, check_step, round_to_steps
 from surefoot_engine.network.travel_times import TravelTimes
 from surefoot_engine.storage import folder as stored
-
-HOME = ".surefoot"
+from surefoot_engine.storage.folder import HOME
 
 
 def load_network(path: str | PathLike[str], *, step_s: float | None = None) -> Network:

@@ -3,17 +3,19 @@
 import json
 import zipfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from surefoot_engine.errors import DataError, InvalidArgumentError, StorageError
+from surefoot_engine.errors import DataError, InvalidArgumentError, StorageError, SurefootError
 from surefoot_engine.network.distributions import Distributions
 from surefoot_engine.network.network import Network
 from surefoot_engine.network.overlay import Changes, Overlay
+from surefoot_engine.network.segments import segments_of
+from surefoot_engine.network.topology import Topology
 from surefoot_engine.traffic.apply import base_digest, with_overlay
 from surefoot_engine.util import durable
 from surefoot_engine.util.files import reason
@@ -23,6 +25,7 @@ FORMAT_VERSION = 1
 
 _ARRAYS = [each.name for each in fields(Changes) if each.name != "given"]
 _GIVEN = [each.name for each in fields(Distributions)]
+_SET_ASIDE = "traffic-set-aside.npz"
 _WAY_OUT = "delete it to return to the network's own travel times"
 
 
@@ -95,3 +98,40 @@ def _opened(path: Path, base: str) -> Iterator[tuple[dict[str, Any], Any]]:
         raise DataError(f"{path}: {reason(error)}") from None
     except (OSError, ValueError, KeyError, TypeError, EOFError, RuntimeError, zipfile.BadZipFile):
         raise DataError(f"{path} is damaged; {_WAY_OUT}") from None
+
+
+def hand_over_traffic(old: Network | None, new: Network) -> str | None:
+    """After `new` has replaced `old` in its folder: says what became of any traffic kept there.
+
+    `old` is None if it could not be read.
+    """
+    if new.home is None or not (path := new.home / FILE).exists():
+        return None
+    with suppress(DataError):
+        restore_traffic(new)
+        return None
+    carried = None
+    if old and _same_roads(old.topology, new.topology):
+        with suppress(SurefootError):
+            carried = _carried_over(restore_traffic(old).traffic, new)
+    with durable.writing(path), durable.locked(new.home):
+        path.replace(aside := path.with_name(_SET_ASIDE))
+    if carried is None:
+        return f"The stored traffic was for other roads, and no longer applies. It is in {aside}."
+    save_traffic(carried)
+    aside.unlink()
+    return "The stored traffic, with its closures, now applies to the new travel times."
+
+
+def _same_roads(old: Topology, new: Topology) -> bool:
+    arrays = ((each.tail, each.head, segments_of(each).first) for each in (old, new))
+    return list(old.node_ids) == list(new.node_ids) and all(map(np.array_equal, *arrays))
+
+
+def _carried_over(overlay: Overlay | None, new: Network) -> Network | None:
+    """A set that is new takes the changes of the default times."""
+    if overlay is None:
+        return None
+    default = overlay.changes.get(None, Changes())
+    changes = {name: overlay.changes.get(name, default) for name in (None, *new.time_sets)}
+    return with_overlay(new, Overlay(base_digest(new), overlay.version + 1, changes))
