@@ -90,6 +90,12 @@ def add_observations(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_table_zone(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--time-zone", metavar="ZONE", help="the clock of trips or traces (default: the network's)"
+    )
+
+
 def add_period(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--period",

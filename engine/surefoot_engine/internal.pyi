@@ -2,6 +2,7 @@ from .importers.job import ImportReport as ImportReport
 from .kernels.cache import cache_folder as cache_folder
 from .kernels.cache import kernels_cached as kernels_cached
 from .learning.backtest.scores import Outcome as Outcome
+from .learning.backtest.scores import group_lines as group_lines
 from .learning.fit.report import set_aside_lines as set_aside_lines
 from .network.overlay import Overlay as Overlay
 from .network.topology import Topology as Topology

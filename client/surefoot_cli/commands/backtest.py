@@ -1,7 +1,7 @@
 """Check how often a network's promises come true, on data that it was not fitted on.
 
-The table holds observations of single roads, as for fit: random trips are then driven through each
-of its periods. Or it holds recorded trips: from, to, time_s and, if the route is known, nodes.
+The table is as for fit. Trips and traces are each held to the budget for their departure. With
+times on single roads, random trips are driven through each period.
 """
 
 import argparse
@@ -38,6 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="how much of a route a period must have observed to judge it (default: %(default)s)",
     )
     arguments.add_period(parser)
+    arguments.add_table_zone(parser)
     parser.add_argument(
         "--plot", metavar="FILE", type=Path, help="draw the calibration plot (.png, .svg or .pdf)"
     )
@@ -61,6 +62,7 @@ def run(args: argparse.Namespace) -> None:
             seed=args.seed,
             coverage=args.coverage,
             period_s=args.period_s,
+            time_zone=args.time_zone,
             progress=progress,
         )
     names = "Recorded trips" if result.recorded else "Most reliable", "Fastest on average"
@@ -76,7 +78,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _show(result: "Backtest", names: tuple[str, str], coverage: float) -> None:
-    from surefoot_engine.internal import set_aside_lines
+    from surefoot_engine.internal import group_lines, set_aside_lines
 
     behind = "Trips", "Periods", "Budget"
     table: list[tuple[str, ...]] = [("Promised", names[0], *behind, f"  {names[1]}", *behind)]
@@ -87,6 +89,13 @@ def _show(result: "Backtest", names: tuple[str, str], coverage: float) -> None:
     say_table(table, ">" * 9)
     say()
     say("Each share is of the drives that were on time, ± a 95% margin over the periods.")
+    if result.groups:
+        say()
+        for line in group_lines(result.groups):
+            say(line)
+        say()
+    if result.loss_s is not None:
+        say(f"The loss is {result.loss_s:.1f} s: the mean pinball loss of the four budgets.")
     say(f"Used {result.used:,} of {result.rows:,} rows.")
     for line in set_aside_lines(result.set_aside):
         say(line)

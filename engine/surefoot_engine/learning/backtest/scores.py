@@ -1,6 +1,8 @@
 """Promised against achieved."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy import special
@@ -35,6 +37,58 @@ class Level:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Group:
+    """How some trips kept the budgets of `budget_for`."""
+
+    name: str
+    trips: int
+    achieved: tuple[float, ...]
+    """The share that was on time, at each of `LEVELS`."""
+    loss_s: float
+    """The mean pinball loss over the levels. It grows with every miss, early or late."""
+
+
+def score(name: str, took_s: F64, budgets_s: F64) -> Group:
+    """`budgets_s` has a row a trip, and a column a level."""
+    late_s = took_s[:, None] - budgets_s
+    return Group(
+        name=name,
+        trips=len(took_s),
+        achieved=tuple((late_s <= 1e-9).mean(axis=0).tolist()),
+        loss_s=float((late_s * LEVELS - np.minimum(late_s, 0)).mean()),
+    )
+
+
+def score_groups(took_s: F64, budgets_s: F64, straight_m: F64, week_s: F64) -> tuple[Group, ...]:
+    """Each quarter of the trips by length, and each six hours of the day. NaN is in no group."""
+    members = {}
+    if len(known_m := straight_m[~np.isnan(straight_m)]):
+        cuts_m = np.quantile(known_m, np.linspace(0, 1, 5))
+        quarter = np.where(np.isnan(straight_m), -1, cuts_m[1:-1].searchsorted(straight_m))
+        names = (f"{low / 1000:.2f} to {high / 1000:.2f} km" for low, high in pairwise(cuts_m))
+        members = {(at, name): quarter == at for at, name in enumerate(names)}
+    for hour in range(0, 24, 6):
+        with np.errstate(invalid="ignore"):
+            inside = week_s % 86_400 // (6 * 3600) == hour // 6
+        members[hour, f"{hour:02}:00 to {hour + 6:02}:00"] = inside
+    return tuple(
+        score(name, took_s[inside], budgets_s[inside])
+        for (_, name), inside in members.items()
+        if inside.any()
+    )
+
+
+def group_lines(groups: Sequence[Group]) -> list[str]:
+    """A table of how often each group's promises came true."""
+    rows = [("Promised", "Trips", *(f"{level:.0%}" for level in LEVELS), "Loss")]
+    for group in groups:
+        shares = (f"{share:.1%}" for share in group.achieved)
+        rows.append((group.name, f"{group.trips:,}", *shares, f"{group.loss_s:.1f} s"))
+    width = max(len(row[0]) for row in rows)
+    return [name.ljust(width) + "".join(cell.rjust(9) for cell in cells) for name, *cells in rows]
+
+
+@dataclass(frozen=True, kw_only=True)
 class Backtest:
     recorded: bool
     """True if the table held whole trips, and False if it held times on single roads."""
@@ -44,6 +98,9 @@ class Backtest:
     set_aside: tuple[SetAside, ...]
     unjudged_drives: int
     """Drives left out because too little of the route was observed in the period."""
+    loss_s: float | None = None
+    """As in `Group`, over all recorded trips."""
+    groups: tuple[Group, ...] = ()
 
 
 class Tally:
@@ -79,4 +136,20 @@ class Tally:
             periods=periods,
             drives=drives,
             mean_budget_s=self.budgets_s / drives if drives else None,
+        )
+
+
+class Tallies:
+    """A tally for each level, of the reliable routes and of the fastest on average."""
+
+    def __init__(self, periods: int) -> None:
+        self._tallies = [(Tally(periods), Tally(periods)) for _ in LEVELS]
+
+    def of(self, level: int, least_expected: bool) -> Tally:
+        return self._tallies[level][least_expected]
+
+    def levels(self) -> tuple[Level, ...]:
+        return tuple(
+            Level(promised=level, reliable=reliable.outcome(), least_expected=fastest.outcome())
+            for level, (reliable, fastest) in zip(LEVELS, self._tallies, strict=True)
         )
