@@ -24,6 +24,8 @@ MIN_SPEED_KPH = 0.001
 MAX_SPEED_KPH = 500.0
 MAX_SNAP_M = 1000.0
 """How far a point may be from the road that it is moved to."""
+DEFAULT_SNAP_RADIUS_M = 100.0
+"""How much further than its nearest road a point may be moved."""
 MAX_CELL_CHARS = 32_000_000
 """The longest cell of a table."""
 
@@ -46,6 +48,10 @@ MAX_OBSERVED_KPH = 250.0
 MAX_OBSERVED_S = 86_400.0
 MAX_OBSERVED_SPREAD = 3.0
 """Past these an observation is set aside. The last is a standard deviation over its mean."""
+MIN_FITTED_TRIPS = 30
+MAX_FITTED_TRIPS = 500_000
+MAX_FITTED_STRETCHES = 5_000_000
+"""Past these a fit takes a random sample, which bounds its time and memory."""
 DEFAULT_PERIOD_S = 3600.0
 DEFAULT_FACTORS = 9
 DEFAULT_COVERAGE = 0.8

@@ -3,7 +3,14 @@ import json
 import numpy as np
 import pytest
 
-from surefoot_engine import load_network
+from surefoot_engine import (
+    apply_traffic,
+    load_network,
+    restore_traffic,
+    save_traffic,
+)
+from surefoot_engine.city import generate_city
+from surefoot_engine.traffic import parse_traffic
 from tests.observed import Grid, lognormal_days
 
 
@@ -70,7 +77,7 @@ def test_sets_and_their_schedule(cli, folder):
     [
         ("fit missing.csv -o x", "missing.csv: no such file"),
         ("fit january.csv -o .", "is no imported network"),
-        ("fit january.csv -o x --set night=22-06", "--set and --time-zone go together"),
+        ("fit january.csv -o x --set night=22-06", "--set needs --time-zone"),
         ("fit january.csv -o x --set a=late --time-zone UTC", "--set: must be days, times or both"),
         ("fit january.csv -o x --set a=1-2 --time-zone Paris", "--time-zone: must be an IANA"),
         ("fit january.csv -o x --set a=1-2 --time-zone UTC", "need a column timestamp"),
@@ -85,3 +92,35 @@ def test_bad_input_gets_one_line_and_writes_nothing(cli, folder, words, complain
     assert complaint in result.err
     assert result.err.count("\n") == 1
     assert not (folder / "x").exists()
+
+
+@pytest.mark.slow
+def test_fit_to_trips_then_backtest_and_factor(cli, folder):
+    city = generate_city(200)
+    city.write("map")
+    city.write_drives("drives", 200)
+    fitted = cli("fit", "drives/trips.csv", "--network", "map", "--time-zone", "UTC", "-o", "city")
+    assert "trips that were set aside" in fitted.out
+    assert "trips from 2026-03-02" in cli("info", "city").out
+    shown = cli("backtest", "city", "drives/trips.csv", "--trips", 40).out
+    assert "12:00 to 18:00" in shown
+    assert "The loss is" in shown
+    result = json.loads(cli("backtest", "city", "drives/traces.csv", "--trips", 8, "--json").out)
+    assert sum(group["trips"] for group in result["groups"]) == 16
+    assert 0.9 < float(cli("factor", "city", "drives/traces.csv").out) < 1.1
+
+
+def test_stored_traffic_outlives_a_new_fit_but_not_new_roads(cli, folder, cases):
+    cli("fit", "january.csv", "-o", "city")
+    closed, _ = apply_traffic(load_network("city"), parse_traffic(b"from,to,closed\n0,1,1\n"))
+    save_traffic(closed)
+    again = cli("fit", "february.csv", "--network", "city", "-o", "city")
+    assert "stored traffic, with its closures, now applies" in again.err
+    today = restore_traffic(load_network("city"))
+    assert (np.isinf(today.times.mean_s) == np.isinf(closed.times.mean_s)).all()
+    assert today.version > closed.version
+
+    other = cli("import", cases / "budget-changes-the-route.csv", "-o", "city")
+    assert "traffic was for other roads" in other.err
+    assert (folder / "city" / ".surefoot" / "traffic-set-aside.npz").exists()
+    assert cli("route", "city", "--from", "home", "--to", "airport", "--budget", 700).status == 0

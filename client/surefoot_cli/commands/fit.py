@@ -1,7 +1,10 @@
-"""Learn travel times and shared congestion from observations.
+"""Learn travel times from a fleet's trips or GPS traces, or from times on single roads.
 
-A row has from, to, a time (time_s) or a speed (speed_kph, speed_mph), and a timestamp or a period
-that says what was observed together. Uber Movement's hourly files are read as they are, with
+Trips have timestamp, from_lat, from_lon, to_lat, to_lon and time_s. Traces have trip, timestamp,
+lat and lon, or are GPX. Both need --network and --time-zone. Fitting a fitted network updates it.
+
+A time on a road has from, to, a time (time_s) or a speed (speed_kph, speed_mph), and a timestamp or
+a period that says what was observed together. Uber Movement's files are read as they are, with
 --network. Zeros and impossible values are counted and set aside.
 """
 
@@ -35,11 +38,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=_named_times,
         action="append",
         default=[],
-        help="fit a set of times of its own, as in 'rush=Mon-Fri 07:00-10:00' or night=22-06; "
-        "where sets overlap, the first wins",
+        help="for single roads: a set of times of its own, as in 'rush=Mon-Fri 07:00-10:00' or "
+        "night=22-06; where sets overlap, the first wins",
     )
     parser.add_argument(
-        "--time-zone", metavar="ZONE", help="the clock of the sets, such as Europe/Lisbon"
+        "--time-zone",
+        metavar="ZONE",
+        help="the city's clock, such as Europe/Lisbon (default: the network's)",
     )
     arguments.add_period(parser)
     parser.add_argument(
@@ -47,18 +52,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         type=arguments.positive_int,
         default=DEFAULT_FACTORS,
-        help="the most congestion factors; 1 makes roads independent (default: %(default)s)",
+        help="for single roads: the most congestion factors, or 1 for none (default: %(default)s)",
     )
     arguments.add_step(parser)
     arguments.add_json(parser)
 
 
 def run(args: argparse.Namespace) -> None:
+    from surefoot_cli.backend import compile_if_needed
     from surefoot_engine import Schedule, fit_network, load_network
     from surefoot_engine.internal import check_destination
 
-    if bool(args.sets) != bool(args.time_zone):
-        raise UsageError("--set and --time-zone go together")
+    if args.sets and not args.time_zone:
+        raise UsageError("--set needs --time-zone")
     sets: dict[str, str] = {}
     for name, when in args.sets:
         sets[name] = f"{sets[name]}; {when}" if name in sets else when
@@ -66,12 +72,15 @@ def run(args: argparse.Namespace) -> None:
     check_destination(args.output)
     if sum(path.stat().st_size for path in args.observations if path.is_file()) > _SLOW_BYTES:
         note("Fitting travel times ...")
+    if args.network:
+        compile_if_needed()
     with Stages() as progress:
         network, report = fit_network(
             args.observations,
             network=load_network(args.network) if args.network else None,
             nodes=args.nodes,
             schedule=schedule,
+            time_zone=args.time_zone,
             period_s=args.period_s,
             factors=args.factors,
             step_s=args.step_s,

@@ -1,6 +1,7 @@
 """The travel times of every edge, in whole steps: the metric that queries run on."""
 
 import hashlib
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -67,6 +68,8 @@ class TripModel:
     """With a pace: the factor of a trip that names no departure, and so may leave at any time."""
     rests_on: str = ""
     """One line on the data that it was fitted to."""
+    evidence: Mapping[str, F32] = field(default_factory=dict)
+    """How firmly that data settled each part of the model. Only the next fit reads it."""
 
     def __post_init__(self) -> None:
         limits.check_range(self.ends_s, 0, 3600, "ends_s", " s")

@@ -45,7 +45,7 @@ def take_apart(network: Network) -> tuple[dict[str, Any], Arrays]:
                 "step_s": times.step_s,
                 "modelled": bool(times.modelled),
                 "congestion": asdict(times.congestion),
-                "trip": times.trip and _describe_trip(times.trip, f"{number}.pace.", arrays),
+                "trip": times.trip and _describe_trip(times.trip, f"{number}.", arrays),
             }
             for number, times in enumerate(distinct)
         ],
@@ -75,7 +75,7 @@ def put_together(about: dict[str, Any], arrays: Arrays) -> Network:
             Distributions(*(arrays[f"{number}.source.{key}"] for key in _SOURCE)),
             _congestion(times["congestion"]),
             times["modelled"],
-            _trip(times["trip"], _under(f"{number}.pace.", arrays)) if times.get("trip") else None,
+            _trip(times["trip"], _under(f"{number}.", arrays)) if times.get("trip") else None,
         )
         for number, times in enumerate(about["times"])
     ]
@@ -86,10 +86,11 @@ def put_together(about: dict[str, Any], arrays: Arrays) -> Network:
 
 
 def _describe_trip(trip: TripModel, prefix: str, arrays: Arrays) -> dict[str, Any]:
-    """The arrays of its pace are added to `arrays`."""
+    """Its arrays are added to `arrays`."""
     pace = {each.name: getattr(trip.pace, each.name) for each in fields(Pace)} if trip.pace else {}
     for key in [key for key, value in pace.items() if isinstance(value, np.ndarray)]:
-        arrays[prefix + key] = pace.pop(key)
+        arrays[f"{prefix}pace.{key}"] = pace.pop(key)
+    arrays |= {f"{prefix}evidence.{key}": array for key, array in trip.evidence.items()}
     return {
         "ends_s": float(trip.ends_s),
         "ends_sd_s": float(trip.ends_sd_s),
@@ -100,14 +101,15 @@ def _describe_trip(trip: TripModel, prefix: str, arrays: Arrays) -> dict[str, An
     }
 
 
-def _trip(about: dict[str, Any], pace_arrays: dict[str, Any]) -> TripModel:
+def _trip(about: dict[str, Any], arrays: dict[str, Any]) -> TripModel:
     return TripModel(
         about["ends_s"],
         about["ends_sd_s"],
         _congestion(about["own_factor"]),
-        about["pace"] and Pace(**about["pace"], **pace_arrays),
+        about["pace"] and Pace(**about["pace"], **_under("pace.", arrays)),
         about["any_time"] and _congestion(about["any_time"]),
         about["rests_on"],
+        _under("evidence.", arrays),
     )
 
 
@@ -115,7 +117,7 @@ def _congestion(about: dict[str, Any]) -> Congestion:
     return Congestion(tuple(about["factors"]), tuple(about["weights"]))
 
 
-def _under(prefix: str, arrays: Arrays) -> Arrays:
+def _under(prefix: str, arrays: Arrays) -> dict[str, Any]:
     return {key.removeprefix(prefix): arrays[key] for key in arrays if key.startswith(prefix)}
 
 

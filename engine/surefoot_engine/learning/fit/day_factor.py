@@ -5,12 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from surefoot_engine.errors import DataError
+from surefoot_engine.learning.backtest.recordings import read_recordings
 from surefoot_engine.learning.fit.sample_routes import sample_routes
+from surefoot_engine.learning.fit.trips.day_factor import day_factor_of
 from surefoot_engine.learning.observed.edge_times import observe
-from surefoot_engine.learning.observed.ledger import SetAside, Sources
+from surefoot_engine.learning.observed.kinds import Kind, kind_of
+from surefoot_engine.learning.observed.ledger import Ledger, SetAside, Sources, listed
 from surefoot_engine.learning.observed.rows import read_rows
 from surefoot_engine.limits import MAX_FACTOR, MIN_FACTOR
 from surefoot_engine.network.network import Network
+from surefoot_engine.router import Router
 
 _UNKNOWN_SPREAD = 0.25
 """How much days are taken to differ, on a network without factors."""
@@ -25,16 +29,25 @@ class FactorEstimate:
 
 
 def estimate_factor(
-    network: Network, observations: Sources, *, time_set: str | None = None
+    network: Network,
+    observations: Sources,
+    *,
+    time_set: str | None = None,
+    time_zone: str | None = None,
 ) -> FactorEstimate:
     """The value for `Router.given(factor=...)` that these observations, taken together, show.
 
-    It is observed over expected time, with more weight on the roads that routes use. The fewer the
-    observations, the nearer it stays to a typical day.
+    It is observed over expected time: for trips or traces, expected at the pace of their departure;
+    for single roads, with more weight on those that routes use. The fewer the observations, the
+    nearer it stays to a typical day. `time_zone` is as for `backtest`.
     """
     name = network.choose_time_set(time_set, None)
     times = network.times if name is None else network.time_sets[name]
-    rows = read_rows(observations, None)
+    sources = listed(observations)
+    if (kind := kind_of(sources, network.topology)) != Kind.OBSERVATIONS:
+        trips = read_recordings(sources, kind, network, time_zone, None, lambda *_: None).trips
+        return _estimate(day_factor_of(Router(network).given(time_set=name), times, trips), trips)
+    rows = read_rows(sources, None)
     seen = observe(rows, network.topology)
     seen = seen.take((times.mean_s[seen.edge] > 0) & (times.mean_s[seen.edge] < np.inf))
     if not len(seen):
@@ -56,6 +69,10 @@ def estimate_factor(
     between = chances @ (logs - usual) ** 2 if len(logs) > 1 else _UNKNOWN_SPREAD**2
     trust = between / (between + noise + 1e-12)
     factor = np.exp(usual + trust * (np.log(weight @ took_s / expected_s) - usual + noise))
+    return _estimate(factor, rows)
+
+
+def _estimate(factor: float, rows: Ledger) -> FactorEstimate:
     return FactorEstimate(
         factor=round(float(np.clip(factor, MIN_FACTOR, MAX_FACTOR)), 3),
         rows=len(rows),

@@ -12,15 +12,18 @@ from surefoot_engine.errors import DataError, InvalidArgumentError
 from surefoot_engine.importers.columns import read_columns
 from surefoot_engine.importers.edge_table import read_nodes
 from surefoot_engine.importers.job import Job, Progress
+from surefoot_engine.learning.backtest.recordings import read_recordings
 from surefoot_engine.learning.fit.fitter import Fitter
 from surefoot_engine.learning.fit.report import FitReport
+from surefoot_engine.learning.fit.trips.fitter import fit_trips
 from surefoot_engine.learning.observed.edge_times import Observations, observe
-from surefoot_engine.learning.observed.ledger import Sources
+from surefoot_engine.learning.observed.kinds import Kind, kind_of
+from surefoot_engine.learning.observed.ledger import Source, Sources, listed, name_of
 from surefoot_engine.learning.observed.periods import Calendar, Period
 from surefoot_engine.learning.observed.rows import Rows, read_rows
 from surefoot_engine.network.network import Network
 from surefoot_engine.network.rounding import check_step
-from surefoot_engine.network.schedule import Schedule
+from surefoot_engine.network.schedule import Schedule, find_zone
 from surefoot_engine.network.topology import Topology
 from surefoot_engine.traffic import with_overlay
 from surefoot_engine.util.arrays import Bools, Ints, frozen
@@ -36,17 +39,21 @@ def fit_network(
     network: Network | None = None,
     nodes: str | PathLike[str] | None = None,
     schedule: Schedule | None = None,
+    time_zone: str | None = None,
     period_s: float = limits.DEFAULT_PERIOD_S,
     factors: int = limits.DEFAULT_FACTORS,
     step_s: float | None = None,
     progress: Progress | None = None,
 ) -> tuple[Network, FitReport]:
-    """A network with travel times learnt from tables of observations. `save_network` keeps it.
+    """A network with travel times learnt from trips, traces or times on single roads.
 
-    With `network`, its roads get new times and its old ones serve as the prior. Without, the roads
-    are those observed, and `nodes` is a table of their coordinates. `schedule` asks for named sets
-    of times. Timestamps are grouped into periods of `period_s`. `factors` is the most congestion
-    factors to use; with 1, edges are independent.
+    With `network`, its roads get new times and its old ones serve as the prior. Trips and traces
+    need one, and a `time_zone` unless it has its own. `save_network` keeps the result.
+
+    The rest is for times on single roads. Without a network, the roads are those observed, and
+    `nodes` is a table of their coordinates. `schedule` asks for named sets of times. Timestamps are
+    grouped into periods of `period_s`. `factors` is the most congestion factors to use; with 1,
+    edges are independent.
     """
     if not isinstance(factors, Integral):
         raise InvalidArgumentError(f"must be a whole number, not {factors!r:.80}", "factors")
@@ -57,10 +64,25 @@ def fit_network(
     tell: Progress = progress or (lambda *_: None)
     notes: list[str] = []
 
-    calendar = Calendar(schedule, period_s)
+    if time_zone is not None:
+        find_zone(time_zone)
+        if schedule and schedule.time_zone != time_zone:
+            raise InvalidArgumentError(f"the schedule's is {schedule.time_zone}", "time_zone")
+
+    calendar, observations = Calendar(schedule, period_s), listed(observations)
+    kind = kind_of(observations, network.topology if network else None)
+    if kind != Kind.OBSERVATIONS:
+        for_roads = {
+            "schedule": schedule is not None,
+            "period_s": period_s != limits.DEFAULT_PERIOD_S,
+            "factors": factors != limits.DEFAULT_FACTORS,
+        }
+        return _fit_recordings(observations, kind, network, time_zone, for_roads, step_s, tell)
+    if time_zone and not schedule:
+        notes.append(
+            "Times on single roads change through the week only by sets, and none is named."
+        )
     rows = read_rows(observations, calendar, lambda done: tell("Reading rows", done, None))
-    if rows.paths:
-        raise DataError(f"{rows.name}: these are whole trips, and a fit needs times on each road")
     if network:
         old = with_overlay(network, None).times
         topology, seen = network.topology, observe(rows, network.topology)
@@ -84,6 +106,39 @@ def fit_network(
     )
     time_sets = {name: sets[name][0] if name in sets else times[0] for name in members}
     return Network(topology, times[0], time_sets, schedule=schedule), report
+
+
+def _fit_recordings(
+    sources: list[Source],
+    kind: Kind,
+    network: Network | None,
+    time_zone: str | None,
+    for_roads: dict[str, bool],
+    step_s: float,
+    progress: Progress,
+) -> tuple[Network, FitReport]:
+    """`for_roads` says which arguments were given that apply only to times on single roads."""
+    if network is None:
+        raise DataError(
+            f"{name_of(sources[0])}: these are whole {kind.value}; give a network to fit them to"
+        )
+    if network.topology.coordinates is None:
+        raise InvalidArgumentError(
+            f"has no coordinates, which a fit to {kind.value} needs", "network"
+        )
+    for name in (name for name, given in for_roads.items() if given):
+        raise InvalidArgumentError(
+            f"is for times on single roads; with {kind.value}, the fit finds its own", name
+        )
+    if not (time_zone := time_zone or network.time_zone):
+        raise InvalidArgumentError(
+            f"a fit to {kind.value} needs the city's, such as Europe/Lisbon", "time_zone"
+        )
+    if network.times.trip and network.times.trip.pace and time_zone != network.time_zone:
+        raise InvalidArgumentError(f"the network was fitted in {network.time_zone}", "time_zone")
+    network = with_overlay(network, None)
+    recordings = read_recordings(sources, kind, network, time_zone, None, progress)
+    return fit_trips(network, recordings, time_zone, step_s, progress)
 
 
 def _nodes_beside(observations: Sources) -> Path | None:

@@ -4,15 +4,17 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import ClassVar
 
+from surefoot_engine.learning.backtest.scores import Group, group_lines
 from surefoot_engine.learning.observed.ledger import SetAside
 from surefoot_engine.network.travel_times import Congestion
 
 _FEW_PERIODS = 10
+_FEW_TRIPS = 500
 
 
-def set_aside_lines(kinds: Iterable[SetAside]) -> list[str]:
+def set_aside_lines(kinds: Iterable[SetAside], title: str = "Rows set aside") -> list[str]:
     lines = [f"{kind.rows:>11,}  {kind.reason} (first at {kind.first})" for kind in kinds]
-    return ["Rows set aside:", *lines] if lines else []
+    return [f"{title}:", *lines] if lines else []
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,6 +78,65 @@ class FittedTimes:
 
 
 @dataclass(frozen=True, kw_only=True)
+class FittedTrips:
+    """What a fit to trips or traces found, and how its promises held on trips that it set aside."""
+
+    rests_on: str
+    trips: int
+    days: int
+    driven_share: float
+    """Of the roads, how many lie on a route of those trips."""
+    ends_s: float
+    quickest: tuple[str, float]
+    slowest: tuple[str, float]
+    """A time of the week, and the whole network's pace then."""
+    day_spread: float
+    """How much one day is taken to differ from the next: the deviation of the log of its factor."""
+    typical_error: float
+    """The median gap between a trip's time and its 50% budget, as a share of the budget."""
+    margin: float
+    """How much longer the 95% budget is than the 50%, at the median."""
+    asked: int
+    """The queries to `budget_for` by which the promises were corrected."""
+    checks: tuple[Group, ...]
+    """All the trips set aside, and then their groups."""
+
+    def lines(self) -> Iterator[str]:
+        overall, *groups = self.checks
+        yield f"It rests on {self.rests_on}."
+        yield f"  Their routes use {self.driven_share:.0%} of the roads."
+        yield f"  Setting off and pulling up take {self.ends_s:.0f} s."
+        yield (
+            f"  Against the usual, trips take {self.quickest[1]:.2f} times as long on "
+            f"{self.quickest[0]}, and {self.slowest[1]:.2f} on {self.slowest[0]}."
+        )
+        yield (
+            f"Checked on {overall.trips:,} trips that were set aside, and corrected through "
+            f"{self.asked:,} queries. On time:"
+        )
+        yield from (f"  {line}" for line in group_lines(self.checks))
+        yield (
+            f"Half the trips came within {self.typical_error:.0%} of the expected time. "
+            f"To be 95% sure, allow about {self.margin:.0%} more."
+        )
+        weak = [group.name for group in groups if _is_too_bold(group)]
+        if overall.trips < _FEW_TRIPS:
+            yield "With so few trips, a promise may be off by 5 points or more. 2,000 are enough."
+        elif weak:
+            yield f"A promised 95% is too bold for these trips: {'; '.join(weak)}."
+        else:
+            yield "A promised 95% held in every group, to within 3 points or the margin of chance."
+        yield (
+            f"Budgets allow for days that differ by {self.day_spread:.0%}. "
+            "To check them on later days, run surefoot backtest."
+        )
+
+
+def _is_too_bold(group: Group) -> bool:
+    return bool(0.95 - group.achieved[-1] > max(0.03, 2 * (0.95 * 0.05 / group.trips) ** 0.5))
+
+
+@dataclass(frozen=True, kw_only=True)
 class FitReport:
     rows: int
     used: int
@@ -83,11 +144,14 @@ class FitReport:
     times: tuple[FittedTimes, ...]
     """The default times, and then each set that has observations."""
     notes: tuple[str, ...]
+    trips: FittedTrips | None = None
+    """Of a fit to trips or traces, which has no `times`."""
 
     def lines(self) -> list[str]:
         return [
             f"Used {self.used:,} of {self.rows:,} rows.",
             *set_aside_lines(self.set_aside),
             *(line for times in self.times for line in times.lines()),
+            *(self.trips.lines() if self.trips else ()),
             *self.notes,
         ]
