@@ -6,6 +6,7 @@ import numpy as np
 
 from surefoot_engine.network.distributions import Distributions, Family
 from surefoot_engine.network.network import Network
+from surefoot_engine.network.roads import RoadRules, Trait
 from surefoot_engine.network.rounding import round_to_steps
 from surefoot_engine.network.topology import Topology
 from surefoot_engine.network.travel_times import Congestion
@@ -108,3 +109,26 @@ def random_grid(side, seed, home=None):
         return {usual - 2: 3, usual: 4, usual + int(rng.integers(5, 40)): 1}
 
     return grid_network(side, histogram, home)
+
+
+def random_streets(seed, home=None):
+    """Up to 6 placed nodes joined by mostly two-way streets, with every kind of road rule."""
+    rng = np.random.default_rng([seed, 2])
+    nodes = [f"n{k}" for k in range(rng.integers(3, 7))]
+    edges, road, traits = [], [], []
+    for street in range(rng.integers(len(nodes) - 1, len(nodes) + 2)):
+        a, b = nodes[street % len(nodes)], str(rng.choice(nodes))
+        local = seed % 2 == 1 and rng.random() < 0.4
+        for side, ends in enumerate([(a, b), (b, a)][: 1 + (rng.random() < 0.8)]):
+            edges.append((*ends, random_histogram(rng, 9)))
+            road.append(2 * street + side)
+            traits.append(Trait.LOCAL * local)
+    turns = [(i, j) for i, a in enumerate(edges) for j, b in enumerate(edges) if a[1] == b[0]]
+    return network_of(
+        edges,
+        nodes,
+        home=home,
+        coordinates=45 + 0.003 * rng.random((len(nodes), 2)),
+        banned_turns=rng.permutation(np.array(turns, np.int32).reshape(-1, 2))[: rng.integers(7)],
+        rules=RoadRules(traits, road, rng.choice([np.inf, np.inf, 0, 2, 5], len(edges))),
+    )

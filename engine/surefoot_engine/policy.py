@@ -6,7 +6,10 @@ from surefoot_engine import limits
 from surefoot_engine.errors import InvalidArgumentError
 from surefoot_engine.kernels.arrival import FUZZ
 from surefoot_engine.network.places import Place
+from surefoot_engine.network.spot import Spot
 from surefoot_engine.query.lookup import Lookup
+from surefoot_engine.query.paths import tidy
+from surefoot_engine.query.planner import Planner
 from surefoot_engine.query.solving import PolicyTable
 from surefoot_engine.results import Guidance, Stats, Status
 
@@ -14,12 +17,14 @@ from surefoot_engine.results import Guidance, Stats, Status
 class Policy:
     """Made by `Router.policy`. In the paper, its probability is u_i(t) and its next node w_i(t).
 
-    On a network with congestion factors, the vehicle learns the day's factor as it sets off. So
-    `probability` averages over the factors, and guidance needs `Router.given(factor=...)`.
+    Those hold for a vehicle that knows the trip's factor and turns as it likes. On a network with
+    turn rules or a model of the whole trip, guidance is the best route from where the vehicle is,
+    with that route's chance, and the policy only directs the search for it.
     """
 
-    def __init__(self, lookup: Lookup, horizon_s: float) -> None:
-        self._lookup, self._conditions = lookup, lookup.conditions
+    def __init__(self, planner: Planner, spot: Spot, lookup: Lookup, horizon_s: float) -> None:
+        self._planner, self._conditions, self._spot = planner, planner.conditions, spot
+        self._lookup, self._others = lookup, dict[Spot, Lookup]()
         self.horizon_s = horizon_s
 
     @property
@@ -34,7 +39,11 @@ class Policy:
     def probability(self, place: Place, time_left_s: float, *, came_by: int | None = None) -> float:
         """The chance of arriving on time for a vehicle that follows the guidance."""
         time_left_s = self._check(time_left_s)
-        return self._lookup.chance(self._lookup.position(place, came_by), time_left_s)
+        start, end = self._conditions.locate_trip(place, self._spot, came_by, "place")
+        if not self._conditions.adaptive:
+            return self._by_route(start, end, time_left_s).probability
+        lookup = self._lookup_for(end)
+        return lookup.chance(lookup.position(start), time_left_s)
 
     def next_node(
         self, place: Place, time_left_s: float, *, came_by: int | None = None
@@ -47,39 +56,85 @@ class Policy:
 
         The time left may be negative: a late vehicle is guided by least expected time.
         """
-        conditions, topology = self._conditions, self._conditions.costs.topology
-        if len(conditions.clock.factors) > 1:
-            raise InvalidArgumentError(
-                "this network has congestion factors, so guidance needs today's factor "
-                "(1 is a typical day)",
-                "factor",
-            )
         time_left_s = self._check(time_left_s, least=-limits.MAX_BUDGET_S)
-        position = self._lookup.position(place, came_by)
-        if self._lookup.expected_s(position) == math.inf:
-            return Guidance(status=Status.UNREACHABLE, **conditions.stamp)
-        late = time_left_s < -FUZZ * conditions.clock.step_s
-        chance = 0.0 if late else self._lookup.chance(position, time_left_s)
-        status = Status.OK if chance else Status.TOO_LATE
-        if self._lookup.has_arrived(position):
-            return Guidance(status=status, probability=chance, arrived=True, **conditions.stamp)
-        vertex = position if isinstance(position, int) else None
-        moves = self._lookup.navigator.moves_at(position) if isinstance(position, int) else position
-        steps = conditions.clock.top(time_left_s)
-        move = self._lookup.navigator.choose(moves, steps, vertex) if chance else moves[0]
-        return Guidance(
-            status=status,
-            probability=chance,
-            edge=move.edge,
-            next_node=None if move.vertex is None else topology.node_ids[topology.head[move.edge]],
-            street=topology.names[move.edge] if topology.names is not None else "",
-            **conditions.stamp,
-        )
+        start, end = self._conditions.locate_trip(place, self._spot, came_by, "place")
+        if self._conditions.adaptive and len(self._conditions.clock.factors) == 1:
+            return self._by_policy(start, end, time_left_s)
+        return self._by_route(start, end, time_left_s)
 
     def budget_for(self, place: Place, probability: float) -> float | None:
         """The least time left that reaches `probability`, or None if the horizon does not."""
         probability = limits.check_probability(probability)
-        return self._lookup.budget_s(self._lookup.position(place), probability, self.horizon_s)
+        start, end = self._conditions.locate_trip(place, self._spot, field="place")
+        if self._conditions.adaptive:
+            lookup = self._lookup_for(end)
+            return lookup.budget_s(lookup.position(start), probability, self.horizon_s)
+        route = self._planner.budget_for(start, end, probability, limits.DEFAULT_MAX_LABELS)
+        return None if route.budget_s is None or route.budget_s > self.horizon_s else route.budget_s
+
+    def _lookup_for(self, end: Spot) -> Lookup:
+        """A trip that cannot reach the usual spot may end at another, close by."""
+        if end == self._spot:
+            return self._lookup
+        if end not in self._others:
+            self._others[end] = self._planner.lookup(end, self.horizon_s, keep=False)
+        return self._others[end]
+
+    def _by_policy(self, start: Spot, end: Spot, time_left_s: float) -> Guidance:
+        lookup = self._lookup_for(end)
+        position = lookup.position(start)
+        if lookup.expected_s(position) == math.inf:
+            return self._guidance(start, end, None)
+        chance = 0.0 if self._is_late(time_left_s) else lookup.chance(position, time_left_s)
+        if lookup.has_arrived(position):
+            return self._guidance(start, end, chance)
+        vertex = position if isinstance(position, int) else None
+        moves = lookup.navigator.moves_at(position) if isinstance(position, int) else position
+        steps = self._conditions.clock.top(time_left_s)
+        move = lookup.navigator.choose(moves, steps, vertex) if chance else moves[0]
+        return self._guidance(start, end, chance, move.edge, to_its_end=move.vertex is not None)
+
+    def _by_route(self, start: Spot, end: Spot, time_left_s: float) -> Guidance:
+        late, budget_s = self._is_late(time_left_s), max(time_left_s, 0.0)
+        found = self._planner.choose(start, end, budget_s)
+        if found is None:
+            return self._guidance(start, end, None)
+        route = found[1] if late else found[0].route
+        chance, path = 0.0 if late else tidy(route.chance(budget_s)), route.path
+        ahead = path.all_edges[1 if path.before and path.before.start == path.before.end else 0 :]
+        if not ahead:
+            return self._guidance(start, end, chance)
+        to_its_end = len(ahead) > 1 or end.node is not None
+        return self._guidance(start, end, chance, ahead[0], to_its_end=to_its_end)
+
+    def _guidance(
+        self,
+        start: Spot,
+        end: Spot,
+        chance: float | None,
+        edge: int | None = None,
+        *,
+        to_its_end: bool = False,
+    ) -> Guidance:
+        """`chance` is None where there is no way, and `edge` also at the destination."""
+        topology = self._conditions.costs.topology
+        status = Status.UNREACHABLE if chance is None else Status.OK if chance else Status.TOO_LATE
+        return Guidance(
+            status=status,
+            probability=chance or 0.0,
+            arrived=chance is not None and edge is None,
+            edge=edge,
+            next_node=topology.node_ids[topology.head[edge]]
+            if edge is not None and to_its_end
+            else None,
+            street=topology.names[edge] if topology.names and edge is not None else "",
+            snap_m=start.snap_m,
+            destination_snap_m=end.snap_m,
+            **self._conditions.stamp,
+        )
+
+    def _is_late(self, time_left_s: float) -> bool:
+        return time_left_s < -FUZZ * self._conditions.clock.step_s
 
     def _check(self, time_left_s: float, least: float = 0.0) -> float:
         time_left_s = limits.check_range(

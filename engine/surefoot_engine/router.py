@@ -13,6 +13,7 @@ from surefoot_engine.network.places import Place
 from surefoot_engine.network.spot import Spot
 from surefoot_engine.policy import Policy
 from surefoot_engine.potentials.store import PotentialStore
+from surefoot_engine.query.clock import Clock
 from surefoot_engine.query.conditions import Conditions, costs_of
 from surefoot_engine.query.costs import Costs
 from surefoot_engine.query.lookup import Lookup
@@ -54,6 +55,8 @@ class Router:
         self._potentials = PotentialStore(network.home)
         self._costs: dict[str | None, Costs] = {}
         self._factor: float | None = None
+        self._depart_at: datetime | None = None
+        self._snap_radius_m = limits.DEFAULT_SNAP_RADIUS_M
         self._conditions = self._conditions_for(None)
 
     @property
@@ -67,17 +70,25 @@ class Router:
         time_set: str | None = None,
         depart_at: datetime | None = None,
         factor: float | None = None,
+        snap_radius_m: float | None = None,
     ) -> "Router":
         """This router under other conditions. The two share their caches.
 
-        `time_set` names a set of travel times, or `depart_at` picks one from the schedule; a
-        `depart_at` without a time zone is on the schedule's own clock.
-        `factor` states today's congestion: every time is multiplied by it.
+        `time_set` names a set of travel times. Or `depart_at` picks one from the schedule, and sets
+        the pace; without a time zone, it is on the network's own clock.
+        `factor` states today's congestion, in place of the day's part of the network's factor.
+        `snap_radius_m` is how much further than its nearest road a point may be moved.
         """
+        view = copy.copy(self)
         if time_set is None and depart_at is None:
             time_set = self.time_set
+        else:
+            view._depart_at = depart_at
         time_set = self.network.choose_time_set(time_set, depart_at)
-        view = copy.copy(self)
+        if snap_radius_m is not None:
+            view._snap_radius_m = limits.check_range(
+                snap_radius_m, 0, limits.MAX_SNAP_M, "snap_radius_m", " m"
+            )
         if factor is not None:
             view._factor = limits.check_range(
                 factor, limits.MIN_FACTOR, limits.MAX_FACTOR, "factor"
@@ -99,7 +110,8 @@ class Router:
         """The fixed route with the best chance of arriving within `budget_s`."""
         asked = Pruning(limits.check_choice(pruning, _PRUNINGS, "pruning"))
         budget_s, max_labels = self._seconds(budget_s, "budget_s"), _max_labels(max_labels)
-        return self._planner(policy, cancel).route(origin, destination, budget_s, asked, max_labels)
+        ends = self._conditions.locate_trip(origin, destination)
+        return self._planner(policy, cancel).route(*ends, budget_s, asked, max_labels)
 
     def budget_for(
         self,
@@ -113,9 +125,8 @@ class Router:
     ) -> Route:
         """The least budget, in whole steps, within which a route reaches `probability`."""
         probability, max_labels = limits.check_probability(probability), _max_labels(max_labels)
-        return self._planner(policy, cancel).budget_for(
-            origin, destination, probability, max_labels
-        )
+        ends = self._conditions.locate_trip(origin, destination)
+        return self._planner(policy, cancel).budget_for(*ends, probability, max_labels)
 
     def frontier(
         self,
@@ -132,8 +143,11 @@ class Router:
         By default it goes on until the least-expected-time route is 99.9% sure.
         """
         horizon_s = None if horizon_s is None else self._seconds(horizon_s, "horizon_s")
-        planner = self._planner(policy, cancel)
-        return planner.frontier(origin, destination, horizon_s, _max_labels(max_labels))
+        max_labels, ends = (
+            _max_labels(max_labels),
+            self._conditions.locate_trip(origin, destination),
+        )
+        return self._planner(policy, cancel).frontier(*ends, horizon_s, max_labels)
 
     def route_many(
         self, trips: Iterable[Trip], *, workers: int | None = None
@@ -168,21 +182,22 @@ class Router:
         limits.check_choice(pruning, ["auto", "none", "policy"], "pruning")
         limits.check_choice(solver, ["auto", "banded", "zero-delay"], "solver")
         spot, steps = conditions.destination(destination), conditions.clock.top(horizon_s)
-        start = None if origin is None else conditions.origin(origin, spot)
+        start = None if origin is None else conditions.locate_trip(origin, spot)[0]
 
         def solve(start: Spot | None = None) -> PolicyTable:
             how = {"pruned": pruning != "none", "zero_delay": solver == "zero-delay"}
             return planner.keep(planner.solve(spot, steps, start, **how))
 
         warm = planner.warm(spot, steps) if pruning == solver == "auto" else None
-        return Policy(Lookup(conditions, warm or solve(start), solve), horizon_s)
+        return self._policy(spot, Lookup(conditions, warm or solve(start), solve), horizon_s)
 
     def adopt(self, table: PolicyTable) -> Policy:
         """A policy over the `table` of one made elsewhere for the same travel times. No copy."""
         conditions = self._conditions
         if not conditions.fits(table, table.destination, 0):
             raise InvalidArgumentError("it is not a whole policy for these travel times", "table")
-        return Policy(Lookup(conditions, table), conditions.clock.horizon_s(table.horizon_steps))
+        horizon_s = conditions.clock.horizon_s(table.horizon_steps)
+        return self._policy(table.destination, Lookup(conditions, table), horizon_s)
 
     def rank(
         self,
@@ -210,6 +225,7 @@ class Router:
         `values` is "policy" for guided vehicles, or "route" for fixed routes.
         """
         guided = limits.check_choice(values, ["policy", "route"], "values") == "policy"
+        guided &= self._conditions.adaptive
         if (budget_s is None) == (probability is None):
             raise InvalidArgumentError("give either a budget or a probability", "budget_s")
         for places, field in ((origins, "origins"), (destinations, "destinations")):
@@ -245,6 +261,11 @@ class Router:
         wanted = self._seconds(budget_s, "budget_s"), limits.check_probability(probability)
         return fleet.reach(self._planner(policy, cancel), destination, *wanted)
 
+    def _policy(self, spot: Spot, lookup: Lookup, horizon_s: float) -> Policy:
+        planner = self._planner(None, None)
+        planner.hint = lookup.table
+        return Policy(planner, spot, lookup, horizon_s)
+
     def _seconds(self, time_s: float, field: str) -> float:
         return self._conditions.clock.check(time_s, field)
 
@@ -255,4 +276,10 @@ class Router:
     def _conditions_for(self, time_set: str | None) -> Conditions:
         if time_set not in self._costs:
             self._costs[time_set] = costs_of(self.network, time_set)
-        return Conditions.of(self.network, time_set, self._costs[time_set], self._factor)
+        stated = self._factor, self._depart_at, self._snap_radius_m
+        return Conditions.of(self.network, time_set, self._costs[time_set], *stated)
+
+
+def clock_of(router: Router) -> Clock:
+    """For the service, which sizes one warm policy for requests under many conditions."""
+    return router._conditions.clock

@@ -1,15 +1,21 @@
 """Compiling the kernels ahead of the first query."""
 
+from dataclasses import replace
+from datetime import datetime
+
 import numpy as np
 
 from surefoot_engine.kernels.cache import kernel_folder
 from surefoot_engine.kernels.packed import need_and_risk
 from surefoot_engine.network.distributions import Distributions, Family
 from surefoot_engine.network.network import Network
+from surefoot_engine.network.pace import KNOTS, Pace
+from surefoot_engine.network.roads import RoadRules
 from surefoot_engine.network.rounding import round_to_steps
 from surefoot_engine.network.topology import Topology
+from surefoot_engine.network.travel_times import TripModel
 from surefoot_engine.potentials.building import policy_potentials
-from surefoot_engine.query.conditions import Conditions, costs_of
+from surefoot_engine.query.conditions import Conditions
 from surefoot_engine.router import Router
 
 
@@ -35,5 +41,17 @@ def compile_kernels() -> None:
     router.route("a", "b", 4)  # Now warm, which reads a tree that is read-only.
     router.policy("b", 4).budget_for("a", 0.5)
     router.frontier("a", "b")
-    policy_potentials(Conditions.of(network, None, costs_of(network, None)), 1, 4.0, None)
+    policy_potentials(Conditions.plain(network, None), 1, 4.0, None)
+    _ask_as_on_a_map(network)
     (kernel_folder() / "complete").touch()
+
+
+def _ask_as_on_a_map(network: Network) -> None:
+    """The second road now leads back, and a vehicle that has come by the first must turn round."""
+    rules = RoadRules(np.zeros(2, np.uint8), np.arange(2, dtype=np.int32), np.ones(2))
+    topology = Topology(["a", "b"], rules.road, rules.road ^ 1, rules=rules)
+    times = replace(network.times, trip=TripModel(pace=Pace("UTC", np.zeros(KNOTS))))
+    router = Router(Network(topology, times)).given(depart_at=datetime(2026, 1, 1))
+    router.policy("a", 9).guide("b", 9, came_by=0)
+    router.route("a", "b", 4)
+    router.reach("b", 9, 0.5)

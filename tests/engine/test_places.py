@@ -12,12 +12,16 @@ from surefoot_engine import (
     Router,
     TrafficRow,
     TrafficUpdate,
+    Vehicle,
     apply_traffic,
     load_network,
 )
 from surefoot_engine.network.places import locate_destination, locate_trip
+from surefoot_engine.network.roads import RoadRules, Trait
+from surefoot_engine.network.travel_times import TripModel
 from tests import reference
 from tests.maps import DEGREE_M, at, table_network
+from tests.networks import with_times
 
 # A one-way block a, b, c, d of 1,000 by 400 m, a two-way street from b to e, and an island x, y.
 EDGES = "from,to,time_s\na,b,100\nb,c,40\nc,d,100\nd,a,40\nb,e,100\ne,b,200\nx,y,20\ny,x,20"
@@ -71,13 +75,70 @@ def test_two_places_that_the_roads_keep_apart_do_not_become_one(tmp_path):
     assert Router(network).route(at(250), "b", 60).status == "unreachable"
 
 
-def test_closed_roads_and_banned_turns_are_not_snapped_to(town):
+def test_a_point_passes_over_closed_roads_and_banned_turns_only_within_the_radius(town):
     closed, _ = apply_traffic(town, TrafficUpdate.from_rows([TrafficRow("b", "e", closed=True)]))
+    rows = [TrafficRow("b", "e", closed=True), TrafficRow("e", "b", closed=True)]
+    both_ways, _ = apply_traffic(town, TrafficUpdate.from_rows(rows))
     banned = replace(town, topology=replace(town.topology, banned_turns=np.array([[0, 4]])))
-    for network in closed, banned:
-        route = Router(network).route("a", at(1200), 999)
+    for network in closed, both_ways, banned:
+        router = Router(network)
+        assert router.route("a", at(1080), 999).destination_snap_m == pytest.approx(80, abs=0.02)
+        assert router.route("a", at(1200), 999).status == "unreachable"
+        assert router.given(snap_radius_m=50).route("a", at(1080), 999).status == "unreachable"
+        route = router.given(snap_radius_m=250).route("a", at(1200), 999)
         assert route.nodes == ("a", "b")
         assert route.destination_snap_m == pytest.approx(200, abs=0.02)
+    with pytest.raises(InvalidArgumentError, match="snap_radius_m"):
+        router.given(snap_radius_m=-1)
+
+
+@pytest.mark.parametrize("ends_s", [0, 10])
+def test_every_question_agrees_on_where_a_point_is(town, ends_s):
+    router = Router(with_times(town, trip=TripModel(ends_s)))
+    places = ["a", "e", "x", at(450, -50), at(550, -58), at(700, 5), at(1500, 20), at(500, -200)]
+    fleet = [Vehicle(str(k), place, 400) for k, place in enumerate(places)]
+    cells = {(cell.row, cell.column): cell for cell in router.matrix(places, places, budget_s=400)}
+    statuses = set()
+    for column, destination in enumerate(places):
+        policy = router.policy(destination, 400)
+        ranked = {int(v.id): v for v in router.rank(destination, fleet).vehicles}
+        reached = router.reach(destination, 400, 0.5).nodes
+        for row, origin in enumerate(places):
+            route, guidance = router.route(origin, destination, 400), policy.guide(origin, 400)
+            cell, vehicle, snaps_m = cells[row, column], ranked[row], route.origin_snap_m
+            for answer in guidance, cell, vehicle:
+                assert (answer.status, answer.probability) == (route.status, route.probability)
+            assert (guidance.snap_m, cell.origin_snap_m, vehicle.snap_m) == (snaps_m,) * 3
+            assert (
+                guidance.destination_snap_m == cell.destination_snap_m == route.destination_snap_m
+            )
+            assert cell.distance_m == route.distance_m
+            assert not isinstance(origin, str) or (origin in reached) == (route.probability >= 0.5)
+            statuses.add(route.status)
+    assert statuses == {"ok", "too_late", "unreachable"}
+
+
+def test_a_heading_picks_the_side_of_the_street(town):
+    router = Router(town)
+    assert router.route((*at(1250), 270), "b", 999).edges == (5,)
+    assert router.route("{},{},80".format(*at(1250)), "b", 999).edges == (4, 5)
+    assert router.route((*at(1250), 0), "b", 999).edges == (5,)  # Across it, so either way.
+    assert router.policy("b", 999).guide((*at(1250), 90), 999).next_node == "e"
+    assert router.policy("c", 999).guide((*at(1000), 90), 999).next_node == "c"
+
+
+def test_an_address_avoids_a_tunnel_that_a_vehicle_drives_in(town):
+    traits = np.array([0, 0, 0, 0, 0, 0, 1, 1]) * Trait.NO_ADDRESS
+    rules = RoadRules(traits, np.array([0, 2, 4, 6, 8, 9, 10, 11]), np.zeros(8))
+    router, above = (
+        Router(replace(town, topology=replace(town.topology, rules=rules))),
+        at(500, -60),
+    )
+    assert router.route(above, "b", 99).origin_snap_m == pytest.approx(60, abs=0.02)
+    assert router.route((*above, 90), "y", 99).edges == (6,)
+    assert router.policy("y", 99).guide(above, 99, came_by=6).edge == 6
+    assert router.route((*above, 90), "b", 99).status == "unreachable"
+    assert router.given(snap_radius_m=30).route(above, "y", 99).edges == (6,)
 
 
 def test_a_point_at_a_junction_is_that_node_and_an_id_wins_over_a_point(town, tmp_path):
@@ -94,7 +155,8 @@ def test_a_point_at_a_junction_is_that_node_and_an_id_wins_over_a_point(town, tm
         ("151.2,-33.8", InvalidArgumentError, "look swapped, so try -33.8,151.2"),
         ("nan,10", InvalidArgumentError, "not on the globe"),
         ((90, 0), NotFoundError, "no road within"),
-        ("0,10,3", NotFoundError, "no node '0,10,3'"),
+        ("0,10,3,4", NotFoundError, "no node '0,10,3,4'"),
+        ((0, 10, 361), InvalidArgumentError, "a heading is 0 to 360"),
         (None, InvalidArgumentError, "must be a node id or lat,lon"),
     ],
 )
@@ -143,8 +205,10 @@ def test_snapping_matches_trying_every_road(tmp_path, seed):
             distances_m.append(np.hypot(*(corners[a] + along * span - point)))
         if min(distances_m) > np.hypot(*(corners[int(target)] - point)) - 0.2:
             continue  # Moving the origin onto the destination would make a trip of no length.
-        start, _ = locate_trip(network.topology, network.times, at(*point), target)
-        assert Router(network).route(at(*point), target, 99).status == "ok"
+        start, _ = locate_trip(network.topology, network.times, at(*point), target, 1000)
+        assert (
+            Router(network).given(snap_radius_m=1000).route(at(*point), target, 99).status == "ok"
+        )
         # A node can serve although the nearest edge into it does not, so the snap may be less.
         assert start.snap_m <= min(distances_m) + 0.05
         assert start.node is not None or start.snap_m >= min(distances_m) - 0.05

@@ -49,7 +49,7 @@ def test_a_policy_that_outgrows_its_scratch_space_is_still_right():
         assert [policy.probability(str(k), t) for t in times] == [0, 0.5, 0.5, 1]
 
 
-def test_under_factors_a_policy_averages_over_what_the_vehicle_will_learn():
+def test_without_a_trip_model_a_policy_averages_over_factors_and_guides_by_the_best_route():
     for seed in range(40):
         network = random_network(seed, factors=True)
         ((origin, destination, budget_s),) = random_trips(network, seed, 1)
@@ -60,8 +60,10 @@ def test_under_factors_a_policy_averages_over_what_the_vehicle_will_learn():
         )
         policy = Router(network).policy(destination, budget_s)
         assert policy.probability(origin, budget_s) == pytest.approx(expected, abs=2e-6)
-    with pytest.raises(InvalidArgumentError, match="today's factor"):
-        policy.guide(origin, budget_s)
+        fixed = Router(network).route(origin, destination, budget_s)
+        assert policy.guide(origin, budget_s).probability == pytest.approx(
+            fixed.probability, abs=2e-6
+        )
 
 
 def achieved(network, policy, origin, budget_s, factor=1.0):

@@ -99,7 +99,7 @@ class Outcome(NamedTuple):
     reply: bytes | CallError
     warm: bool = False
     horizon_s: float | None = None
-    """How far, at a factor of 1, a warm policy has to reach to serve this request."""
+    """How far, in the network's own times, a warm policy has to reach to serve this request."""
 
 
 class BatchDone(NamedTuple):

@@ -15,7 +15,7 @@ from google.protobuf.message import Message
 from google.protobuf.message_factory import GetMessageClass
 
 from surefoot.v1 import common_pb2, results_pb2, routing_pb2
-from surefoot_engine import Cancellation, Vehicle, limits
+from surefoot_engine import Cancellation, Vehicle, internal, limits
 from surefoot_workers import reading, writing
 from surefoot_workers.limits import MAX_PATH_ITEMS, MAX_VEHICLES
 from surefoot_workers.protocol import Outcome, Task
@@ -30,17 +30,16 @@ class Question:
     request: Any
     router: Router
     """Under the request's conditions."""
-    least_factor: float
     cancel: Cancellation
 
     @property
     def longest_s(self) -> float:
         """The greatest budget that the engine takes under these conditions."""
-        steps_s = limits.MAX_BUDGET_STEPS * self.router.network.step_s * min(self.least_factor, 1)
-        return min(limits.MAX_BUDGET_S, steps_s)
+        return internal.clock_of(self.router).longest_s
 
     def outcome(self, reply: Message, warm: bool, budget_s: float | None) -> Outcome:
-        horizon_s = None if budget_s is None else budget_s / self.least_factor
+        least_factor = internal.clock_of(self.router).least_factor
+        horizon_s = None if budget_s is None else budget_s / least_factor
         return Outcome(reply.SerializeToString(), warm, horizon_s)
 
 

@@ -7,12 +7,17 @@ import numpy as np
 
 from surefoot_engine.errors import InvalidArgumentError, NotFoundError, SurefootError
 from surefoot_engine.kernels.arrival import SLACK
-from surefoot_engine.network.places import Place
-from surefoot_engine.query.lookup import Position
+from surefoot_engine.network.places import Place, locate_catchments
+from surefoot_engine.network.spot import Spot
+from surefoot_engine.query.catchment import route_chances
+from surefoot_engine.query.paths import tidy
 from surefoot_engine.query.planner import Planner
 from surefoot_engine.results import RankedVehicle, Ranking, Reach, Status, Vehicle
+from surefoot_engine.util.arrays import F64
 
 BAD_ITEM = (InvalidArgumentError, NotFoundError)
+ROUTES_WORTH_A_POLICY = 16
+"""About this many routes through the corridor cost as much as a whole policy and warm routes."""
 
 
 def status_of_error(error: SurefootError) -> Status:
@@ -25,7 +30,9 @@ def status_of(chance: float, expected_s: float) -> Status:
     return Status.TOO_LATE if expected_s < math.inf else Status.UNREACHABLE
 
 
-def _ranked(vehicle_id: str, chance: float, expected_s: float) -> RankedVehicle:
+def _ranked(
+    vehicle_id: str, chance: float, expected_s: float, snap_m: float | None
+) -> RankedVehicle:
     ranked = object.__new__(RankedVehicle)  # A frozen class sets its fields slowly.
     vars(ranked).update(
         id=vehicle_id,
@@ -33,50 +40,86 @@ def _ranked(vehicle_id: str, chance: float, expected_s: float) -> RankedVehicle:
         probability=chance,
         expected_time_s=expected_s if expected_s < math.inf else None,
         error=None,
+        snap_m=snap_m,
     )
     return ranked
 
 
 def rank(planner: Planner, destination: Place, vehicles: Iterable[Vehicle]) -> Ranking:
     conditions = planner.conditions
-    spot, numbers = conditions.destination(destination), conditions.costs.topology.node_numbers
-    longest_s = conditions.clock.longest_s
-    sound: list[Vehicle] = []
+    spot, longest_s = conditions.destination(destination), conditions.clock.longest_s
+    numbers = conditions.costs.topology.node_numbers if spot.point is None else {}
+    ids: list[str] = []
+    times_s: list[float] = []
+    starts: list[int | Spot] = []
+    elsewhere: dict[Spot, list[int]] = {}
     bad: list[RankedVehicle] = []
     for vehicle in vehicles:
         place, time_s = vehicle.place, vehicle.time_left_s
         try:
             # A fleet is large, so the usual vehicle skips the checks that name what is wrong.
             if type(time_s) is not float or not 0 <= time_s <= longest_s:
-                conditions.clock.check(time_s, "time_left_s")
-            if type(place) is not str or place not in numbers:
-                conditions.origin(place, spot, "place")
-            sound.append(vehicle)
+                time_s = conditions.clock.check(time_s, "time_left_s")
+            if type(place) is str and place in numbers:
+                starts.append(numbers[place])
+            else:
+                start, end = conditions.locate_trip(place, spot, field="place")
+                if end != spot:
+                    elsewhere.setdefault(end, []).append(len(starts))
+                starts.append(start)
+            ids.append(vehicle.id)
+            times_s.append(time_s)
         except BAD_ITEM as error:
             bad.append(
                 RankedVehicle(id=vehicle.id, status=status_of_error(error), error=str(error))
             )
-    times_s = [vehicle.time_left_s for vehicle in sound]
-    lookup = planner.lookup(spot, max(times_s, default=0.0), keep=True)
-    positions: list[Position] = [
-        numbers[v.place]
-        if type(v.place) is str and v.place in numbers
-        else lookup.position(v.place)
-        for v in sound
-    ]
-    chances, expected_s = lookup.survey(positions, times_s)
-    order = np.lexsort((expected_s, -chances))
-    ids = [sound[k].id for k in order.tolist()]
-    ranked = map(_ranked, ids, chances[order].tolist(), expected_s[order].tolist())
-    return Ranking(vehicles=(*ranked, *bad), **conditions.stamp)
+    chances, expected_s = np.empty((2, len(ids)))
+    usual = np.delete(
+        np.arange(len(ids)), [k for some in elsewhere.values() for k in some]
+    ).tolist()
+    for end, some in {spot: usual, **elsewhere}.items():
+        asked = [starts[k] for k in some], [times_s[k] for k in some]
+        chances[some], expected_s[some] = _survey(planner, end, *asked, keep=end is spot)
+    order = np.lexsort((expected_s, -chances)).tolist()
+    snaps_m = [getattr(starts[k], "snap_m", None) for k in order]
+    figures = chances[order].tolist(), expected_s[order].tolist()
+    ranked = map(_ranked, [ids[k] for k in order], *figures, snaps_m)
+    return Ranking(vehicles=(*ranked, *bad), destination_snap_m=spot.snap_m, **conditions.stamp)
+
+
+def _survey(
+    planner: Planner, end: Spot, starts: list[int | Spot], times_s: list[float], *, keep: bool
+) -> tuple[F64, F64]:
+    """The chances and the least expected times of vehicles, each at a node or a spot."""
+    if planner.conditions.adaptive:
+        lookup = planner.lookup(end, max(times_s, default=0.0), keep=keep)
+        positions = [at if isinstance(at, int) else lookup.position(at) for at in starts]
+        return lookup.survey(positions, times_s)
+    if len(starts) >= ROUTES_WORTH_A_POLICY:
+        planner.hint = planner.lookup(end, max(times_s), keep=keep).table
+    chances, expected_s = np.zeros(len(starts)), np.full(len(starts), np.inf)
+    for k, (at, time_s) in enumerate(zip(starts, times_s, strict=True)):
+        if found := planner.choose(Spot(at) if isinstance(at, int) else at, end, time_s):
+            chances[k], expected_s[k] = (
+                tidy(found[0].route.chance(time_s)),
+                found[1].expected_time_s,
+            )
+    return chances, expected_s
 
 
 def reach(planner: Planner, destination: Place, budget_s: float, probability: float) -> Reach:
     conditions, topology = planner.conditions, planner.conditions.costs.topology
-    lookup = planner.lookup(conditions.destination(destination), budget_s, keep=True)
-    nodes = np.arange(topology.node_count)
-    chances = lookup.vertex_chances(nodes, np.full(len(nodes), budget_s))
-    nodes = nodes[chances >= probability - SLACK]
+    spot, chances = conditions.destination(destination), np.zeros(topology.node_count)
+    times, radius_m = conditions.costs.times, conditions.snap_radius_m
+    for end, nodes in locate_catchments(topology, times, spot, radius_m):
+        if conditions.adaptive:
+            lookup = planner.lookup(end, budget_s, keep=end == spot)
+            chances[nodes] = lookup.vertex_chances(nodes, np.full(len(nodes), budget_s))
+        else:
+            chances[nodes] = route_chances(
+                planner, nodes, end, budget_s, probability, keep=end == spot
+            )
+    nodes = np.flatnonzero(chances >= probability - SLACK)
     points: list[tuple[float, float] | None] = [None] * len(nodes)
     if topology.coordinates is not None:
         pairs = topology.coordinates[nodes].tolist()
@@ -85,5 +128,6 @@ def reach(planner: Planner, destination: Place, budget_s: float, probability: fl
         nodes=tuple(map(topology.node_ids.__getitem__, nodes.tolist())),
         probabilities=tuple(chances[nodes].tolist()),
         points=tuple(points),
+        destination_snap_m=spot.snap_m,
         **conditions.stamp,
     )

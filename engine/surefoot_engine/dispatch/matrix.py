@@ -1,22 +1,24 @@
 """Many origins by many destinations, one column at a time."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
 from surefoot_engine import limits
-from surefoot_engine.dispatch.fleet import BAD_ITEM, status_of, status_of_error
+from surefoot_engine.dispatch.fleet import (
+    BAD_ITEM,
+    ROUTES_WORTH_A_POLICY,
+    status_of,
+    status_of_error,
+)
 from surefoot_engine.errors import SurefootError
 from surefoot_engine.network.places import Place
 from surefoot_engine.network.spot import Spot
 from surefoot_engine.query.lookup import Lookup
 from surefoot_engine.query.planner import Planner
 from surefoot_engine.results import Cell, Pruning, Status
-
-_ROWS_WORTH_A_POLICY = 16
-"""About this many routes through the corridor cost as much as a whole policy and warm routes."""
 
 
 @dataclass(frozen=True)
@@ -28,44 +30,67 @@ class Matrix:
     budget_s: float | None
     probability: float
     guided: bool
+    """True to read the values from a policy, and False to search for routes."""
 
     def cells(self, destinations: Sequence[Place]) -> Iterator[Cell]:
         for column, destination in enumerate(destinations):
             try:
-                lookup = self._lookup(self.planner.conditions.destination(destination))
+                spot = self.planner.conditions.destination(destination)
+                trips = [self._locate(origin, spot) for origin in self.origins]
+                lookups = self._lookups([trip for trip in trips if isinstance(trip, tuple)])
             except BAD_ITEM as error:
                 yield from (self._failed(row, column, error) for row in range(len(self.origins)))
                 continue
-            self.planner.hint = lookup.table if lookup else None
-            for row, origin in enumerate(self.origins):
+            for row, trip in enumerate(trips):
                 if self.planner.cancel:
                     self.planner.cancel.check()
                 try:
+                    if not isinstance(trip, tuple):
+                        raise trip
+                    lookup = lookups.get(trip[1])
+                    self.planner.hint = lookup.table if lookup else None
                     if self.guided and lookup:
-                        yield self._guided(row, column, origin, lookup)
+                        yield self._guided(row, column, *trip, lookup)
                     else:
-                        yield self._fixed(row, column, origin, destination)
+                        yield self._fixed(row, column, *trip)
                 except BAD_ITEM as error:
                     yield self._failed(row, column, error)
 
-    def _lookup(self, spot: Spot) -> Lookup | None:
-        """The column's policy, where one is needed or pays. A matrix evicts no warm policy."""
-        if not self.guided and len(self.origins) < _ROWS_WORTH_A_POLICY:
-            return None
-        if self.budget_s is not None:
-            return self.planner.lookup(spot, self.budget_s, keep=False)
-        lookup, times_s = self.planner.lookup(spot, 0.0, keep=False), [0.0]
-        for origin in self.origins:
-            with suppress(*BAD_ITEM):
-                times_s.append(lookup.expected_s(lookup.position(origin)))
-        guess_s = 1.5 * max(filter(math.isfinite, times_s))
-        return self.planner.lookup(
-            spot, min(guess_s, lookup.conditions.clock.longest_s), keep=False
-        )
+    def _locate(self, origin: Place, spot: Spot) -> tuple[Spot, Spot] | SurefootError:
+        try:
+            return self.planner.conditions.locate_trip(origin, spot)
+        except BAD_ITEM as error:
+            return error
 
-    def _guided(self, row: int, column: int, origin: Place, lookup: Lookup) -> Cell:
-        clock, position = lookup.conditions.clock, lookup.position(origin, field="origin")
-        cell = partial(Cell, row=row, column=column, **lookup.conditions.stamp)
+    def _lookups(self, trips: list[tuple[Spot, Spot]]) -> dict[Spot, Lookup]:
+        """A policy for each end, where one is needed or pays. A matrix evicts no warm policy."""
+        starts: defaultdict[Spot, list[Spot]] = defaultdict(list)
+        for start, end in trips:
+            starts[end].append(start)
+        return {
+            end: self.planner.lookup(end, self._horizon_s(some, end), keep=False)
+            for end, some in starts.items()
+            if self.guided or len(some) >= ROUTES_WORTH_A_POLICY
+        }
+
+    def _horizon_s(self, starts: list[Spot], end: Spot) -> float:
+        if self.budget_s is not None:
+            return self.budget_s
+        lookup = self.planner.lookup(end, 0.0, keep=False)
+        times_s = (lookup.expected_s(lookup.position(start)) for start in starts)
+        guess_s = 1.5 * max(filter(math.isfinite, times_s), default=0.0)
+        return min(guess_s, lookup.conditions.clock.longest_s)
+
+    def _guided(self, row: int, column: int, start: Spot, end: Spot, lookup: Lookup) -> Cell:
+        clock, position = lookup.conditions.clock, lookup.position(start)
+        cell = partial(
+            Cell,
+            row=row,
+            column=column,
+            origin_snap_m=start.snap_m,
+            destination_snap_m=end.snap_m,
+            **lookup.conditions.stamp,
+        )
         expected_s, budget_s = lookup.expected_s(position), self.budget_s
         if expected_s == math.inf:
             return cell(status=Status.UNREACHABLE, budget_s=budget_s, probability=0.0)
@@ -78,14 +103,19 @@ class Matrix:
                 longer_s = min(2 * horizon_s + 8 * clock.step_s, clock.longest_s)
                 lookup.use(self.planner.solve(lookup.table.destination, clock.top(longer_s)))
         chance = lookup.chance(position, budget_s)
-        return cell(status=status_of(chance, expected_s), budget_s=budget_s, probability=chance)
+        return cell(
+            status=status_of(chance, expected_s),
+            budget_s=budget_s,
+            probability=chance,
+            distance_m=lookup.distance_m(position),
+        )
 
-    def _fixed(self, row: int, column: int, origin: Place, destination: Place) -> Cell:
+    def _fixed(self, row: int, column: int, start: Spot, end: Spot) -> Cell:
         planner, most = self.planner, limits.DEFAULT_MAX_LABELS
         if self.budget_s is None:
-            route = planner.budget_for(origin, destination, self.probability, most)
+            route = planner.budget_for(start, end, self.probability, most)
         else:
-            route = planner.route(origin, destination, self.budget_s, Pruning.AUTO, most)
+            route = planner.route(start, end, self.budget_s, Pruning.AUTO, most)
         return Cell(
             row=row,
             column=column,
@@ -93,6 +123,9 @@ class Matrix:
             probability=route.probability,
             budget_s=route.budget_s,
             proven_optimal=route.proven_optimal,
+            distance_m=route.distance_m,
+            origin_snap_m=start.snap_m,
+            destination_snap_m=end.snap_m,
             **planner.conditions.stamp,
         )
 

@@ -1,6 +1,5 @@
 """The arrival distribution of a path that the user gives."""
 
-import math
 from collections.abc import Sequence
 from itertools import pairwise
 from numbers import Integral
@@ -9,8 +8,10 @@ import numpy as np
 
 from surefoot_engine import limits
 from surefoot_engine.errors import InvalidArgumentError, NotFoundError
+from surefoot_engine.network.spot import Spot
 from surefoot_engine.query.conditions import Conditions
 from surefoot_engine.query.costs import Costs
+from surefoot_engine.query.ends import NO_DELAY, delay_of
 from surefoot_engine.query.paths import Path, TimedPath, tidy
 from surefoot_engine.query.replies import describe
 from surefoot_engine.query.workspace import borrow
@@ -66,12 +67,7 @@ def evaluate(
     budget_s: float | None,
     cancel: Cancellation | None,
 ) -> Arrival:
-    costs, clock, topology, start = (
-        conditions.costs,
-        conditions.clock,
-        conditions.costs.topology,
-        None,
-    )
+    costs, topology, start = conditions.costs, conditions.costs.topology, None
     given, field = (edges, "edges") if nodes is None else (nodes, "nodes")
     if given is None or isinstance(given, str) or (nodes is not None and edges is not None):
         raise InvalidArgumentError("give a list of nodes or a list of edges", "nodes")
@@ -83,6 +79,9 @@ def evaluate(
     else:
         _check_edges(costs, edges)
     path = Path(np.array(edges, np.int32))
+    if topology.rules and path.turning(costs) is None:
+        k = next(k for k in range(len(edges)) if Path(path.edges[: k + 1]).turning(costs) is None)
+        raise InvalidArgumentError("a vehicle may not turn round here", f"{field}[{k}]")
     if np.isinf(costs.times.mean_s[path.edges]).any():
         return Arrival(
             status=Status.UNREACHABLE,
@@ -92,10 +91,13 @@ def evaluate(
             probability=None if budget_s is None else 0.0,
             **conditions.stamp,
         )
+    ends = (topology.tail[edges[0]], topology.head[edges[-1]]) if len(edges) else (start, start)
+    clock = conditions.between(Spot(ends[0]), Spot(ends[1])).clock
+    delay = delay_of(costs, moving=False) if len(edges) else NO_DELAY
     with borrow(topology, cancel) as workspace:
-        route = TimedPath(path, costs, clock, workspace)
-    last = min((route.lo + len(route.cdf)) * clock.factors[-1], limits.MAX_BUDGET_STEPS)
-    times_s = np.arange(int(route.lo * clock.least_factor), math.ceil(last) + 1) * clock.step_s
+        route = TimedPath(path, costs, clock, workspace, delay)
+    first, last = route.span_steps()
+    times_s = np.arange(first, last + 1, dtype=np.float64) * clock.step_s
     chances = np.minimum(route.chances(times_s).round(7), 1.0)
     rises = np.diff(chances, prepend=0.0) > 0
     probability = None if budget_s is None else tidy(route.chance(budget_s))

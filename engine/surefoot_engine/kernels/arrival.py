@@ -23,6 +23,16 @@ FUZZ = 1e-7
 """Added before rounding a budget down to steps, so that 0.3 s holds three steps of 0.1 s."""
 
 
+class Ticks(NamedTuple):
+    """After `clock[k]` steps on the clock, `work[k]` steps of the network's times are done.
+
+    Both are empty where they are the same.
+    """
+
+    clock: F64
+    work: F64
+
+
 class Buffers(NamedTuple):
     """Two rows of equal length for convolutions, and the space for long ones."""
 
@@ -96,19 +106,47 @@ def on_time(cdf: F64, lo: int, factors: F64, weights: F64, budget: float) -> flo
     return _on_time(cdf, lo, factors, weights, budget)
 
 
+@inlined
+def _between(x: float, xs: F64, ys: F64) -> float:
+    """Linear interpolation in rising `xs`. With none, `x` itself."""
+    if not len(xs):
+        return x
+    low, high = 0, len(xs) - 1
+    while high - low > 1:
+        middle = (low + high) >> 1
+        low, high = (middle, high) if xs[middle] <= x else (low, middle)
+    return float(ys[low] + (x - xs[low]) * (ys[high] - ys[low]) / (xs[high] - xs[low]))
+
+
 @gil_kernel
-def quantiles(cdf: F64, lo: int, factors: F64, weights: F64, levels: F64, out: F64) -> None:
+def quantiles(
+    cdf: F64, lo: int, factors: F64, weights: F64, ticks: Ticks, levels: F64, out: F64
+) -> None:
     """The least whole budget that reaches each level, or NaN. The factors must rise."""
+    longest = math.ceil(_between((lo + len(cdf)) * factors[-1], ticks.work, ticks.clock))
     for k in range(len(levels)):
-        wanted = levels[k] * (1 - SLACK)
-        low, high = 0, math.ceil((lo + len(cdf)) * factors[-1])
-        if _on_time(cdf, lo, factors, weights, float(high)) < wanted:
-            out[k] = np.nan
-            continue
+        wanted, low, high = levels[k] * (1 - SLACK), 0, longest + 1
         while low < high:
             middle = (low + high) >> 1
-            if _on_time(cdf, lo, factors, weights, float(middle)) >= wanted:
+            work = _between(float(middle), ticks.clock, ticks.work)
+            if _on_time(cdf, lo, factors, weights, work) >= wanted:
                 high = middle
             else:
                 low = middle + 1
-        out[k] = low
+        out[k] = low if low <= longest else np.nan
+
+
+@gil_kernel
+def mean_on_the_clock(cdf: F64, lo: int, factors: F64, weights: F64, ticks: Ticks) -> float:
+    """The expected time in steps, where the pace changes. `ticks` must reach the longest."""
+    mean, clock, work = 0.0, ticks.clock, ticks.work
+    for k in range(len(factors)):
+        at, below, pace = 0, 0.0, clock[1] / work[1]
+        for step in range(len(cdf)):
+            needed = (lo + step) * factors[k]
+            while at + 2 < len(work) and work[at + 1] < needed:
+                at += 1
+                pace = (clock[at + 1] - clock[at]) / (work[at + 1] - work[at])
+            mean += weights[k] * (cdf[step] - below) * (clock[at] + (needed - work[at]) * pace)
+            below = cdf[step]
+    return mean

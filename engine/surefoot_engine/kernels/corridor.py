@@ -31,7 +31,7 @@ def _collect(
         for arc in range(arcs.first[v], arcs.first[v + 1]):
             edge = arcs.edge[arc]
             if before[arcs.other[arc]] + lengths[edge] + after.distance[v] <= limit:
-                # The arcs of one edge share their head, so a repeat is among this vertex's.
+                # An edge with several heads can still be listed twice, which does no harm.
                 repeat = False
                 for seen in range(max(0, count - (arc - arcs.first[v])), count):
                     repeat |= edges[seen] == edge
@@ -67,19 +67,32 @@ def chernoff_lengths(taps: Taps, mean_s: F64, theta: float, decay: F64, lengths:
 
 
 @gil_kernel
-def chernoff_limit(budgets: I32, weights: F64, theta: float, chance: float) -> float:
-    """The greatest length W with Σ w_k min(1, exp(θ(T_k - W))) ≥ `chance`. Budgets must fall."""
-    certain = 0.0
+def chernoff_limits(
+    budgets: I32, weights: F64, delay: Taps, thetas: F64, chance: float, worth: F64, limits: F64
+) -> None:
+    """For each θ, the greatest length of a path that can have `chance`. Budgets must fall.
+
+    If its roads take `s` steps, it is on time with g(s) = Σ w_k P(s + delay ≤ T_k). With the least
+    b for which g(s) ≤ b exp(-θs) everywhere, its chance E[g] is at most b exp(-θW). `worth` is
+    scratch space for g.
+    """
+    top = budgets[0] - delay.steps[0]
+    bottom = max(budgets[-1] - delay.steps[-1], 0)  # Below it g is flat, and so sets no b.
+    for s in range(bottom, top + 1):
+        worth[s] = 0.0
     for k in range(len(budgets)):
-        # Beyond budgets[k], the earlier terms are 1 and the others decay together.
-        rest = 0.0
-        for j in range(k, len(budgets)):
-            rest += weights[j] * math.exp(theta * (budgets[j] - budgets[k]))
-        if certain + rest >= chance:
-            limit = budgets[k] + math.log(rest / (chance - certain)) / theta
-            return float(min(limit, budgets[k - 1]) if k else limit)
-        certain += weights[k]
-    return float(budgets[-1])
+        for tap in range(len(delay.steps)):
+            if budgets[k] - delay.steps[tap] >= bottom:
+                worth[budgets[k] - delay.steps[tap]] += weights[k] * delay.mass[tap]
+    for at in range(len(thetas)):
+        limits[at] = -np.inf
+    g = 0.0
+    for s in range(top, bottom - 1, -1):
+        if worth[s] > 0:
+            g += worth[s]
+            gain = math.log(g / chance)
+            for at in range(len(thetas)):
+                limits[at] = max(limits[at], s + gain / thetas[at])
 
 
 @kernel

@@ -10,6 +10,7 @@ from surefoot_engine.kernels.compiler import inlined, reduction, routine
 from surefoot_engine.kernels.convolution import convolve
 from surefoot_engine.kernels.lanes import BLOCK, filled, store
 from surefoot_engine.kernels.scalars import signed, single, unsigned
+from surefoot_engine.kernels.turns import Turns
 from surefoot_engine.util.arrays import F32, F64, I32, I64
 
 NONE = -1
@@ -29,9 +30,11 @@ LABEL = np.dtype(
         ("hi", np.int32),
         ("vertex", np.int32),  # NONE for a whole route
         ("edge", np.int32),  # or the source of a first label, or the target of a whole route
+        ("came_by", np.int32),  # the edge that it ends on, whole or in part, or NONE
         ("parent", np.int32),
         ("earlier", np.int32),  # the label extended before this one at the same vertex
-    ]
+    ],
+    align=True,
 )
 
 
@@ -66,10 +69,21 @@ class Sharing(NamedTuple):
 
 @routine
 def extend(
-    label: np.void, parent: np.void, steps: I32, mass: F32, top: int, values: F32, buffers: Buffers
+    label: np.void,
+    parent: np.void,
+    steps: I32,
+    mass: F32,
+    wait: int,
+    top: int,
+    values: F32,
+    buffers: Buffers,
 ) -> None:
-    """Writes the curve of `parent`, which is staged, and then one edge at `label.at`."""
-    lo, count, at = parent["lo"], signed(parent["hi"] - parent["lo"]), label["at"]
+    """Writes the curve of `parent`, which is staged, a wait and then one edge at `label.at`."""
+    lo, count, at = (
+        min(parent["lo"] + wait, top + 1),
+        signed(parent["hi"] - parent["lo"]),
+        label["at"],
+    )
     start = min(lo + steps[0], top + 1)
     end = min(lo + count + steps[-1], top + 1)
     convolve(steps, mass, buffers.staged, count, start - lo, end - lo, values[at:], buffers.fft)
@@ -145,16 +159,18 @@ def bound(
 
 
 @routine
-def dominated(label: np.void, labels: Labels, top: int, most_rivals: int) -> bool:
+def dominated(label: np.void, labels: Labels, turns: Turns, top: int, most_rivals: int) -> bool:
     """Whether a label extended at the same vertex is no later up to step `top`, and no slower.
 
     Whatever follows is independent of both, so the other does at least as well on any way on.
+    But it may be unable to turn back the way it came. Then it takes a second, from another road.
     A label with `most_rivals` counts as dominated too, which is not exact.
     """
     values, lo = labels.values, label["lo"]
     own, hi = label["at"] - lo, min(label["hi"], top + 1)
     middle = (lo + hi) >> 1
     other, rivals, beaten = labels.latest[label["vertex"]], 0, False
+    one_road = NONE
     while other != NONE and not beaten:
         rival = labels.rows[other]
         other, rivals = rival["earlier"], rivals + 1
@@ -168,5 +184,14 @@ def dominated(label: np.void, labels: Labels, top: int, most_rivals: int) -> boo
         if lo <= middle < end and clearly_below(values[own + middle], values[theirs + middle]):
             continue
         beaten = first_below(values, own, values, theirs, lo, end) >= end
+        if (
+            beaten
+            and len(turns.road)
+            and rival["came_by"] != NONE
+            and turns.steps[rival["came_by"]]
+        ):
+            road = turns.road[rival["came_by"]]
+            same = label["came_by"] != NONE and road == turns.road[label["came_by"]]
+            beaten, one_road = same or (one_road != NONE and one_road != road), road
     labels.counters[WORK] += rivals * _COMPARISON
     return beaten or rivals >= most_rivals

@@ -81,9 +81,8 @@ def lateness(packed: Packed, vertex: int, t: int) -> float:
     return (_root(packed, packed.at[vertex] + t - packed.lo[vertex]) / _ONE) ** 2
 
 
-@gil_kernel
-def risk_after(packed: Packed, vertex: int, taps: Taps, row: int, budget: int) -> float:
-    """The lateness of driving one row of `taps` to `vertex`, and from there by the policy."""
+@inlined
+def _risk_after(packed: Packed, vertex: int, taps: Taps, row: int, budget: int) -> float:
     total = risk = 0.0
     for tap in range(taps.first[row], taps.first[row + 1]):
         total += taps.mass[tap]
@@ -92,12 +91,20 @@ def risk_after(packed: Packed, vertex: int, taps: Taps, row: int, budget: int) -
 
 
 @gil_kernel
-def risks_at(packed: Packed, vertices: I64, steps: I32, weights: F64, risks: F64) -> None:
-    """The lateness of each vertex, which has `steps[n, k]` left with chance `weights[k]`."""
+def risk_after(packed: Packed, vertex: int, taps: Taps, row: int, budget: int) -> float:
+    """The lateness of driving one row of `taps` to `vertex`, and from there by the policy."""
+    return _risk_after(packed, vertex, taps, row, budget)
+
+
+@gil_kernel
+def risks_at(
+    packed: Packed, vertices: I64, delay: Taps, steps: I32, weights: F64, risks: F64
+) -> None:
+    """The lateness of each vertex after a delay, with `steps[n, k]` left at chance `weights[k]`."""
     for n in range(len(vertices)):
         risks[n] = 0.0
         for k in range(len(weights)):
-            risks[n] += weights[k] * lateness(packed, vertices[n], steps[n, k])
+            risks[n] += weights[k] * _risk_after(packed, vertices[n], delay, 0, steps[n, k])
 
 
 @gil_kernel

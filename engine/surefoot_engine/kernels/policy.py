@@ -50,6 +50,8 @@ class Ends(NamedTuple):
     vertex: I32
     taps: Taps
     mean_s: F64
+    edge: I32
+    """The edge that each leg is a part of, or -1 at a node."""
 
 
 class Solver(NamedTuple):

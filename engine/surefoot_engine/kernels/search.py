@@ -31,6 +31,7 @@ from surefoot_engine.kernels.packed import Packed, risk_after, unpack
 from surefoot_engine.kernels.policy import DONE, FULL, STOPPED, Ends, Metric
 from surefoot_engine.kernels.scalars import signed
 from surefoot_engine.kernels.shortest import NEVER, Arcs
+from surefoot_engine.kernels.turns import BANNED, Turns, turn_steps
 from surefoot_engine.util.arrays import F64, I32, U8
 
 TOLERANCE = 1e-6
@@ -47,6 +48,7 @@ _LEAST_WORK = 10**10
 class Goal(NamedTuple):
     sources: Ends
     targets: Ends
+    turns: Turns
     policy: Packed
     expected_s: F64
     """A lower bound on the expected time from each vertex."""
@@ -115,7 +117,7 @@ def _start(goal: Goal, labels: Labels, best: Best) -> None:
     root = labels.rows[0]
     root["mean_s"] = root["estimate_s"] = 0.0
     root["lo"] = root["hi"] = root["at"] = 0
-    root["vertex"] = root["parent"] = NONE
+    root["vertex"] = root["parent"] = root["came_by"] = NONE
     labels.counters[LABELS] = 1
     sources, steps, weights = goal.sources, goal.budgets.steps, goal.budgets.weights
     for b in range(len(steps)):
@@ -146,7 +148,7 @@ def search(
     rows, values, counters, policy = labels.rows, labels.values, labels.counters, goal.policy
     top, budgets = signed(goal.budgets.steps[-1, 0]), len(best.risk)
     most_work = max(goal.max_labels * WORK_A_LABEL, _LEAST_WORK)
-    size = counters[QUEUED]
+    size, turns = counters[QUEUED], goal.turns
     if not counters[LABELS]:
         _start(goal, labels, best)
         size = push(heap, size, 0.0, 0)
@@ -157,7 +159,9 @@ def search(
         v = parent["vertex"]
         if index:
             key = _key(parent, labels, goal, best, budget)
-            if key >= budget + 1 or dominated(parent, labels, top - policy.lo[v], goal.most_rivals):
+            if key >= budget + 1 or dominated(
+                parent, labels, turns, top - policy.lo[v], goal.most_rivals
+            ):
                 size = drop_least(heap, size)
                 if budget + 1 <= key < np.inf:
                     size = push(heap, size, key, index)
@@ -186,26 +190,43 @@ def search(
                 taps, means, row, w = goal.targets.taps, goal.targets.mean_s, child, NONE
                 if goal.targets.vertex[child] != v:
                     continue
+                edge = goal.targets.edge[child]
             elif index:
                 taps, means, row, w = metric.taps, metric.mean_s, arcs.edge[arc], arcs.other[arc]
-                if metric.opens[row] == NEVER or w == v or w == came_from:  # noqa: SIM109
+                # Coming back to a vertex is of no use, unless it matters which way one faces.
+                circles = (w == v or w == came_from) and not len(turns.road)  # noqa: SIM109
+                if metric.opens[row] == NEVER or circles:
                     continue
+                edge = row
             else:
                 taps, means, row = goal.sources.taps, goal.sources.mean_s, arc
-                w = goal.sources.vertex[arc]
+                w, edge = goal.sources.vertex[arc], goal.sources.edge[arc]
+            wait = turn_steps(turns, parent["came_by"], edge)
+            if wait == BANNED:
+                continue
             label = rows[counters[LABELS]]
-            label["mean_s"] = parent["mean_s"] + means[row]
+            label["mean_s"] = parent["mean_s"] + wait * turns.step_s + means[row]
             label["estimate_s"] = label["mean_s"] + (0.0 if w == NONE else goal.expected_s[w])
             if label["estimate_s"] == np.inf:
                 continue
             ahead_lo = 0 if w == NONE else policy.lo[w]
             label["vertex"], label["edge"], label["parent"] = w, row, index
+            label["came_by"] = edge
             label["risks"], label["at"] = counters[USED], counters[USED] + budgets + 1
             tap0, tap1 = taps.first[row], taps.first[row + 1]
-            extend(label, parent, taps.steps[tap0:tap1], taps.mass[tap0:tap1], top, values, buffers)
+            extend(
+                label,
+                parent,
+                taps.steps[tap0:tap1],
+                taps.mass[tap0:tap1],
+                wait,
+                top,
+                values,
+                buffers,
+            )
             # Beyond so many taps an FFT takes over, and a short convolution is mostly copying.
             counters[WORK] += min(tap1 - tap0 + 16, 1024) * (label["hi"] - label["lo"])
-            if w != NONE and dominated(label, labels, top - ahead_lo, goal.most_rivals):
+            if w != NONE and dominated(label, labels, turns, top - ahead_lo, goal.most_rivals):
                 continue
             ahead = 0 if w == NONE else unpack(policy, w, top, sharing.staged[BLOCK:])
             bound(label, values, ahead, ahead_lo, goal.budgets, sharing, buffers)
@@ -218,7 +239,7 @@ def search(
                 size = push(heap, size, key, counters[LABELS])
             counters[LABELS] += 1
             counters[USED] = label["at"] + label["hi"] - label["lo"] + 1
-            if w == NONE and means[row] == 0:
+            if w == NONE and means[row] == 0 and not wait:
                 break
     counters[QUEUED] = 0
     return DONE

@@ -119,11 +119,14 @@ def nearest(distance: F64, goals: Seeds) -> int:
 
 
 @gil_kernel
-def follow(via: I32, edge_head: I32, vertex: int, edges: I32) -> tuple[int, int]:
+def follow(via: I32, outgoing: Arcs, vertex: int, edges: I32) -> tuple[int, int]:
     """Writes the edges from `vertex` down a backward tree. Returns their count, and the seed."""
     count = 0
     while via[vertex] >= 0:
         edges[count] = via[vertex]
-        vertex = edge_head[via[vertex]]
+        arc = outgoing.first[vertex]
+        while outgoing.edge[arc] != via[vertex]:
+            arc += 1
+        vertex = outgoing.other[arc]
         count += 1
     return count, -1 - via[vertex]

@@ -1,6 +1,6 @@
 """Whether any legal drive over open roads leads from one place to another."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import lru_cache, partial
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -20,7 +20,7 @@ class Connectivity:
 
     def __init__(self, graph: Graph, nodes: int, is_open: Bools) -> None:
         self.is_open = is_open
-        self._further, self._nodes = graph.node[nodes:], nodes
+        self._node, self._further, self._nodes = graph.node, graph.node[nodes:], nodes
         vertices = len(graph.node)
         tail = np.repeat(np.arange(vertices), np.diff(graph.first_out))
         usable = is_open[graph.out_edge]
@@ -39,6 +39,7 @@ class Connectivity:
         """The components from which a given one can be reached."""
         self.leading_to = lru_cache(64)(partial(_reached, _matrix(there, here, count)))
         self.from_main = _reached(_matrix(here, there, count), self.main)
+        self.to_main = self.leading_to(self.main)
 
         # Edges of one kind are alike in where trips on them can start and end.
         starts = self._first[:-1]
@@ -48,6 +49,17 @@ class Connectivity:
         before = np.where(inner, self.after, self._before[starts]).astype(np.int64)
         plain = inner | (np.diff(self._first) == 1)
         self.kind: Ints = np.where(plain, before * count + self.after, -1 - np.arange(len(starts)))
+
+    def connects(self, starts: Sequence[int], ends: Sequence[int]) -> bool:
+        """Whether any of some components leads to any of some others."""
+        if any(self.to_main[at] for at in starts) and any(self.from_main[to] for to in ends):
+            return True
+        return any(self.leading_to(to)[at] for to in ends for at in starts)
+
+    def main_nodes(self) -> Ints:
+        """The nodes that can reach the main part of the network, and be reached from it."""
+        reached = self._node[self.from_main[self.component]]
+        return np.intersect1d(reached, np.flatnonzero(self.to_main[self.component[: self._nodes]]))
 
     def before(self, edge: int) -> list[int]:
         """The components from which a vehicle may turn into an edge."""

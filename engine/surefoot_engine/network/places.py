@@ -1,74 +1,124 @@
 """From a place that a user names to a spot on the network."""
 
 import re
+from contextlib import suppress
+from dataclasses import replace
 from numbers import Integral, Real
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from surefoot.results import Place as Place
+from surefoot_engine import limits
 from surefoot_engine.errors import InvalidArgumentError
+from surefoot_engine.network.geometry import trace
 from surefoot_engine.network.segments import segments_of
 from surefoot_engine.network.spot import Point, Spot
 from surefoot_engine.network.topology import Topology
 from surefoot_engine.network.travel_times import TravelTimes
+from surefoot_engine.util.arrays import F64, Ints
 
 if TYPE_CHECKING:
     from surefoot_engine.network.snapping import Snapper
 
 
 def locate_destination(
-    topology: Topology, times: TravelTimes, place: Place, field: str = "destination"
+    topology: Topology,
+    times: TravelTimes,
+    place: Place,
+    radius_m: float = limits.DEFAULT_SNAP_RADIUS_M,
+    field: str = "destination",
 ) -> Spot:
-    """Where trips to `place` end, when their origins are not known."""
+    """Where trips to `place` from the main part of the network end."""
     end = _read(topology, place, field)
-    return end if isinstance(end, Spot) else _snapper(topology, times).destination(end)
-
-
-def locate_origin(
-    topology: Topology, times: TravelTimes, place: Place, destination: Spot, field: str = "origin"
-) -> Spot:
-    """Where a trip from `place` to a known spot starts."""
-    start = _read(topology, place, field)
-    if isinstance(start, Spot):
-        return start
-    return _snapper(topology, times).trip(start, destination)[0]
+    return end if isinstance(end, Spot) else _snapper(topology, times, radius_m).destination(end)
 
 
 def locate_trip(
-    topology: Topology, times: TravelTimes, origin: Place, destination: Place
+    topology: Topology,
+    times: TravelTimes,
+    origin: Place,
+    destination: Place | Spot,
+    radius_m: float = limits.DEFAULT_SNAP_RADIUS_M,
+    came_by: int | None = None,
+    field: str = "origin",
 ) -> tuple[Spot, Spot]:
-    """Where one trip starts and ends."""
-    start, end = _read(topology, origin, "origin"), _read(topology, destination, "destination")
-    if isinstance(start, Spot) and isinstance(end, Spot):
+    """Where one trip starts and ends. Every question asks this, so they all agree.
+
+    A `destination` from `locate_destination` stands for its place, and saves snapping it again.
+    """
+    start = _read(topology, origin, field)
+    end = _read(topology, destination, "destination")
+    if came_by is not None:
+        if not isinstance(came_by, Integral) or not 0 <= came_by < topology.edge_count:
+            raise InvalidArgumentError(f"the network has no edge {came_by!r:.80}", "came_by")
+        if isinstance(start, Point):
+            start = _snapper(topology, times, radius_m).nearest(start._replace(moving=True))
+        start = _having_driven(topology, start, int(came_by))
+    if isinstance(start, Spot) and isinstance(end, Spot) and end.point is None:
         return start, end
-    return _snapper(topology, times).trip(start, end)
+    return _snapper(topology, times, radius_m).trip(start, end)
 
 
-def _snapper(topology: Topology, times: TravelTimes) -> "Snapper":
+def locate_catchments(
+    topology: Topology, times: TravelTimes, destination: Spot, radius_m: float
+) -> list[tuple[Spot, Ints]]:
+    """Each spot at which trips to a destination end, with the nodes whose trips end there."""
+    if destination.point is None:
+        return [(destination, np.arange(topology.node_count))]
+    return _snapper(topology, times, radius_m).catchments(destination.point)
+
+
+def position_of(topology: Topology, spot: Spot) -> F64:
+    """Its (lat, lon), which is NaN where that is not known."""
+    if spot.point is not None:
+        return np.array(spot.point[:2])
+    if topology.coordinates is None:
+        return np.full(2, np.nan)
+    if spot.node is not None:
+        return np.asarray(topology.coordinates[spot.node])
+    edge, share = spot.roads[0]
+    line = trace(topology, [edge], 0.0, share)
+    return np.array(line[-1]) if line else np.full(2, np.nan)
+
+
+def _having_driven(topology: Topology, spot: Spot, edge: int) -> Spot:
+    """A vehicle that is still on `edge`, or at its end, faces that way."""
+    if spot.node == topology.head[edge]:
+        return replace(spot, node=None, roads=((edge, 1.0),), moving=True)
+    if spot.node is not None and spot.snap_m is None:
+        raise InvalidArgumentError(f"edge {edge} does not end at this node", "came_by")
+    still_on = tuple(road for road in spot.roads if road[0] == edge)
+    return replace(spot, roads=still_on or spot.roads, moving=True)
+
+
+def _snapper(topology: Topology, times: TravelTimes, radius_m: float) -> "Snapper":
     # Imported here because it needs scipy, which trips between nodes do without.
     from surefoot_engine.network.snapping import Snapper
 
-    return Snapper(topology, times)
+    return Snapper(topology, times, radius_m)
 
 
 def _read(topology: Topology, place: object, field: str) -> Spot | Point:
     """A node, or a point yet to be snapped. An id wins over reading the same text as a point."""
+    if isinstance(place, Spot):
+        return place
     if not isinstance(place, str) and isinstance(place, Integral) and not isinstance(place, bool):
         place = str(place)
     if isinstance(place, str):
         node = topology.node_numbers.get(place)
         if node is not None:
             return Spot(node)
-        try:
-            lat, lon = map(float, place.strip("()[] ").replace("−", "-").split(","))
-        except ValueError:
+        numbers: list[Any] = []
+        with suppress(ValueError):
+            numbers = list(map(float, place.strip("()[] ").replace("−", "-").split(",")))
+        if len(numbers) not in (2, 3):
             return _inside_an_edge(topology, place) or Spot(topology.node(place.strip(), field))
-        return _point(lat, lon, field)
-    pair = list(place) if isinstance(place, tuple | list | np.ndarray) else []
-    if len(pair) != 2 or not all(isinstance(degrees, Real) for degrees in pair):
+        return _point(field, *numbers)
+    numbers = list(place) if isinstance(place, tuple | list | np.ndarray) else []
+    if len(numbers) not in (2, 3) or not all(isinstance(degrees, Real) for degrees in numbers):
         raise InvalidArgumentError(f"must be a node id or lat,lon, not {place!r:.80}", field)
-    return _point(float(pair[0]), float(pair[1]), field)
+    return _point(field, *map(float, numbers))
 
 
 def _inside_an_edge(topology: Topology, node_id: str) -> Spot | None:
@@ -85,9 +135,13 @@ def _inside_an_edge(topology: Topology, node_id: str) -> Spot | None:
     return Spot(roads=tuple(roads)) if roads else None
 
 
-def _point(lat: float, lon: float, field: str) -> Point:
+def _point(field: str, lat: float, lon: float, heading_deg: float | None = None) -> Point:
+    if heading_deg is not None and not 0 <= heading_deg <= 360:
+        raise InvalidArgumentError(
+            f"a heading is 0 to 360 degrees, clockwise from north, not {heading_deg:g}", field
+        )
     if abs(lat) <= 90 and abs(lon) <= 180:
-        return Point(lat, lon, field)
+        return Point(lat, lon, field, heading_deg, heading_deg is not None)
     hint = "latitude runs from -90 to 90, and longitude from -180 to 180"
     if abs(lat) <= 180 and abs(lon) <= 90:
         hint = f"latitude and longitude look swapped, so try {lon:.9g},{lat:.9g}"

@@ -8,7 +8,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from surefoot_engine.network.topology import Topology
-from surefoot_engine.util.arrays import F64, I32, I64
+from surefoot_engine.util.arrays import F64, I32, I64, Ints
 
 EARTH_RADIUS_M = 6_371_008.8
 
@@ -76,3 +76,11 @@ def edge_lengths_m(topology: Topology) -> F64:
     segments = segments_of(topology)
     drawn_m = np.bincount(segments.edge, segments.length_m, topology.edge_count)
     return np.asarray(drawn_m if given is None else np.where(np.isnan(given), drawn_m, given))
+
+
+def bearings_deg(segments: Segments, some: Ints) -> F64:
+    """The direction in which some segments are driven, clockwise from north."""
+    start = segments.points[segments.start[some]]
+    north, east = (segments.points[segments.end[some]] - start).T
+    east = ((east + 180) % 360 - 180) * np.cos(np.radians(start[:, 0]))
+    return np.asarray(np.degrees(np.arctan2(east, north)))

@@ -1,7 +1,8 @@
-"""Moves points to the nearest roads between which a trip is possible."""
+"""Moves points to roads: the nearest that suits them, or one close by that allows the trip."""
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import product
 from typing import NamedTuple
 
@@ -11,15 +12,23 @@ from surefoot_engine import limits
 from surefoot_engine.errors import NotFoundError
 from surefoot_engine.network.connectivity import connectivity
 from surefoot_engine.network.road_index import Nearby, road_index
-from surefoot_engine.network.segments import segments_of
+from surefoot_engine.network.roads import Trait
+from surefoot_engine.network.segments import bearings_deg, segments_of
 from surefoot_engine.network.spot import Point, Spot
 from surefoot_engine.network.topology import Topology
 from surefoot_engine.network.travel_times import TravelTimes
+from surefoot_engine.util.arrays import F64, Bools, Ints
 
 _SAME_M = 0.1
 """Points this close are one. It is what six decimals of a degree can tell apart."""
 _RADII_M = (40.0, 200.0, limits.MAX_SNAP_M)
 """Most points are close to a road, and a wide search costs its area."""
+_ALIGNED_DEG = 60.0
+"""A vehicle is not driving along a road that runs further off its heading."""
+_M_PER_DEG = 1 / 3
+"""A position is good to about 10 m, and a heading to about 30 degrees."""
+_DRIFT_M = 50.0
+"""How much further than the nearest road a vehicle's own road can seem to be."""
 
 
 class _Hit(NamedTuple):
@@ -32,113 +41,179 @@ class _Hit(NamedTuple):
 
 
 class Snapper:
-    """A view of one network for one query. What it relies on is built once, on first use."""
+    """A view of one network for one query. What it relies on is built once, on first use.
 
-    def __init__(self, topology: Topology, times: TravelTimes) -> None:
-        self.topology = topology
+    No point is moved more than `radius_m` further than its nearest road.
+    """
+
+    def __init__(self, topology: Topology, times: TravelTimes, radius_m: float) -> None:
+        self.topology, self.radius_m = topology, radius_m
         self.segments = segments_of(topology)
         self.index = road_index(topology)
         self.parts = connectivity(topology, times)
 
+    def nearest(self, point: Point) -> Spot:
+        """The spot that suits a point best, wherever its trip leads."""
+        nearby = self._nearest_roads(point)
+        if point.heading_deg is None and not self._unsuited(nearby, point, slice(1))[0]:
+            return self._spot(nearby, 0, point)
+        nearby = self._within_radius(point, nearby)
+        if point.heading_deg is not None and (
+            spot := self._driving_on(nearby, point, point.heading_deg)
+        ):
+            return spot
+        return self._spot(nearby, int(self._unsuited(nearby, point).argmin()), point)
+
     def destination(self, point: Point) -> Spot:
-        """The nearest spot that the main part of the network leads to, or else the nearest."""
-        nearest = self._nearest(point)
-        if self._served(nearest):
-            return nearest
-        further = (spot for radius_m in _RADII_M for spot in self._choices(point, radius_m))
-        return next(filter(self._served, further), nearest)
+        """The best spot that the main part of the network leads to, or else the best."""
+        nearest = self.nearest(point)
+        return next(filter(self._served, self._choices(nearest)), nearest)
 
     def trip(self, origin: Point | Spot, destination: Point | Spot) -> tuple[Spot, Spot]:
-        """The spots with a way between them and the least snap in all. Else the nearest."""
-        best = nearest = self._nearest(origin), self._nearest(destination)
-        if self._possible(*nearest):
-            return nearest
-        least_m = math.inf
-        for radius_m in _RADII_M:
-            starts, ends = (list(self._choices(end, radius_m)) for end in (origin, destination))
-            for start, end in sorted(
-                product(starts or nearest[:1], ends or nearest[1:]), key=_snap_m
-            ):
-                # Two places that the roads keep apart must not become one, and a trip of no length.
-                apart = (start.node, start.roads) != (end.node, end.roads)
-                if apart and self._possible(start, end):
-                    best, least_m = (start, end), _snap_m((start, end))
-                    break
-            if least_m <= radius_m:
-                break
-        return best
+        """The best spots with a way between them. If none have one, the best of all."""
+        first = self._first_choice(origin), self._first_choice(destination)
+        if self._possible(*first):
+            return first
+        starts, ends = (list(self._choices(spot)) for spot in first)
+        for start, end in sorted(product(starts, ends), key=self._cost_m):
+            # Two places that the roads keep apart must not become one, and a trip of no length.
+            if start != end and self._possible(start, end):
+                return start, end
+        return first
+
+    def catchments(self, point: Point) -> list[tuple[Spot, Ints]]:
+        """What `trip` makes of this destination, for every node as its origin."""
+        component = self.parts.component[: self.topology.node_count]
+        left = np.ones(len(component), np.bool_)
+        found: list[tuple[Spot, Ints]] = []
+        for spot in self._choices(self.nearest(point)):
+            leading = np.any([self.parts.leading_to(to) for to in self._entries(spot)], axis=0)
+            mine = left & (leading[component] if leading.ndim else False)
+            if spot.node is not None and not spot.first_choice:
+                mine[spot.node] = False
+            if mine.any():
+                found.append((spot, np.flatnonzero(mine)))
+                left &= ~mine
+        return found
+
+    def _first_choice(self, place: Point | Spot) -> Spot:
+        if isinstance(place, Point):
+            return self.nearest(place)
+        return place if place.first_choice or not place.point else self.nearest(place.point)
+
+    def _choices(self, first: Spot) -> Iterator[Spot]:
+        """The first choice, and then the best spot on each kind of road within the radius."""
+        yield first
+        point = first.point
+        if point is None or point.moving:  # A vehicle is where it is.
+            return
+        nearby = self._within_radius(point, self._nearest_roads(point))
+        order = np.argsort(self._unsuited(nearby, point), kind="stable")
+        order = order[self.parts.is_open[self.segments.edge[nearby.segment[order]]]]
+        kinds = self.parts.kind[self.segments.edge[nearby.segment[order]]]
+        for at in order[np.sort(np.unique(kinds, return_index=True)[1])].tolist():
+            yield replace(self._spot(nearby, at, point), first_choice=False)
+
+    def _cost_m(self, spots: tuple[Spot, Spot]) -> float:
+        """The snap in all, with ordinary roads ahead of any others."""
+        edges = [spot.roads[0][0] for spot in spots if spot.roads]
+        unsuited = int(self._no_address(np.array(edges, np.int64)).sum()) if edges else 0
+        return sum(spot.snap_m or 0.0 for spot in spots) + 2 * self.radius_m * unsuited
 
     def _served(self, spot: Spot) -> bool:
         return any(self.parts.from_main[component] for component in self._entries(spot))
 
+    def _open(self, spot: Spot) -> list[tuple[int, float]]:
+        return [road for road in spot.roads if self.parts.is_open[road[0]] or road[1] == 1]
+
     def _entries(self, spot: Spot) -> list[int]:
         if spot.node is not None:
             return self.parts.at(spot.node)
-        return [component for edge, _ in spot.roads for component in self.parts.before(edge)]
+        return [component for edge, _ in self._open(spot) for component in self.parts.before(edge)]
 
     def _possible(self, start: Spot, end: Spot) -> bool:
-        if any(a == b and here <= there for a, here in start.roads for b, there in end.roads):
+        roads = self._open(start)
+        if any(a == b and here <= there for a, here in roads for b, there in end.roads):
             return True
-        exits = [self.parts.after[edge] for edge, _ in start.roads]
+        exits = [self.parts.after[edge] for edge, _ in roads]
         if start.node is not None:
             exits = [self.parts.component[start.node]]
-        return any(self.parts.leading_to(to)[at] for to in self._entries(end) for at in exits)
+        return self.parts.connects(exits, self._entries(end))
 
-    def _nearest(self, point: Point | Spot) -> Spot:
-        if isinstance(point, Spot):
-            return point
+    def _nearest_roads(self, point: Point) -> Nearby:
         if self.index.empty:
             raise NotFoundError("the network has no coordinates, so give a node id", point.field)
+        lat, lon = point[:2]
         for radius_m in _RADII_M:
-            nearby = self._open_roads(point, radius_m)
+            nearby = self.index.near(lat, lon, radius_m)
             if len(nearby.segment):
-                return self._spot(nearby, 0)
-        lat, lon, field = point
-        closed = len(self.index.near(lat, lon, limits.MAX_SNAP_M).segment) > 0
-        message = f"no {'open ' * closed}road within {limits.MAX_SNAP_M:g} m of {lat:.9g},{lon:.9g}"
-        if not closed and abs(lon) <= 90 and self._on_the_map(lon, lat):
+                return nearby
+        message = f"no road within {limits.MAX_SNAP_M:g} m of {lat:.9g},{lon:.9g}"
+        if abs(lon) <= 90 and len(self.index.near(lon, lat, 5 * limits.MAX_SNAP_M).segment):
             message += f"; latitude and longitude look swapped, so try {lon:.9g},{lat:.9g}"
-        raise NotFoundError(message, field)
+        raise NotFoundError(message, point.field)
 
-    def _on_the_map(self, lat: float, lon: float) -> bool:
-        return len(self.index.near(lat, lon, 5 * limits.MAX_SNAP_M).segment) > 0
+    def _within_radius(self, point: Point, nearest: Nearby) -> Nearby:
+        radius_m = min(self.radius_m, _DRIFT_M) if point.moving else self.radius_m
+        reach_m = min(nearest.distance_m[0] + radius_m, limits.MAX_SNAP_M)
+        return self.index.near(point.lat, point.lon, reach_m + 2e-3)
 
-    def _open_roads(self, point: Point, radius_m: float) -> Nearby:
-        nearby = self.index.near(point.lat, point.lon, radius_m)
-        is_open = self.parts.is_open[self.segments.edge[nearby.segment]]
-        return nearby if is_open.all() else Nearby._make(array[..., is_open] for array in nearby)
+    def _no_address(self, edges: Ints) -> Bools:
+        rules = self.topology.rules
+        if rules is None:
+            return np.zeros(len(edges), np.bool_)
+        return np.asarray(rules.traits[edges] & Trait.NO_ADDRESS.value != 0)
 
-    def _choices(self, point: Point | Spot, radius_m: float) -> Iterator[Spot]:
-        """The nearest spot on each kind of road, the nearest first."""
-        if isinstance(point, Spot):
-            yield point
-            return
-        nearby = self._open_roads(point, radius_m)
-        kinds = self.parts.kind[self.segments.edge[nearby.segment]]
-        for at in np.sort(np.unique(kinds, return_index=True)[1]).tolist():
-            yield self._spot(nearby, at)
+    def _unsuited(self, nearby: Nearby, point: Point, some: slice = slice(None)) -> Ints:
+        """0 for a road that suits the point, and more the worse it does."""
+        edges = self.segments.edge[nearby.segment[some]]
+        return np.asarray(
+            2 * ~self.parts.is_open[edges] + self._no_address(edges) * (not point.moving)
+        )
 
-    def _spot(self, nearby: Nearby, at: int) -> Spot:
-        """The spot of one entry, with the other edges of its street, which are just as near."""
-        snap_m = float(nearby.distance_m[at])
-        tail, head = self.topology.tail, self.topology.head
+    def _driving_on(self, nearby: Nearby, point: Point, heading_deg: float) -> Spot | None:
+        """The road and side that fit a heading best. None if the vehicle lies across them all."""
+        segment = nearby.segment
+        off_deg = np.abs((bearings_deg(self.segments, segment) - heading_deg + 180) % 360 - 180)
+        aligned = (off_deg <= _ALIGNED_DEG) & (self.segments.length_m[segment] > 0)
+        aligned &= self.parts.is_open[self.segments.edge[segment]]
+        if not aligned.any():
+            return None
+        # At a junction it has yet to turn, so of two edges that tie it is at the end of one.
+        cost_m: F64 = nearby.distance_m + _M_PER_DEG * off_deg - _SAME_M * nearby.along
+        at = int(np.where(aligned, cost_m, np.inf).argmin())
         hit = self._hit(nearby, at)
+        roads = self._roads(nearby, at, hit, aligned)
+        return Spot(None, roads, float(nearby.distance_m[at]), point, moving=True)
+
+    def _spot(self, nearby: Nearby, at: int, point: Point) -> Spot:
+        hit, snap_m = self._hit(nearby, at), float(nearby.distance_m[at])
         before_m, length_m = self._position(hit)
         if min(before_m, length_m - before_m) <= _SAME_M:
-            node = tail[hit.edge] if before_m <= length_m / 2 else head[hit.edge]
-            return Spot(int(node), snap_m=snap_m)
-        roads = {hit.edge: before_m / length_m}
-        ends = {tail[hit.edge], head[hit.edge]}
+            end = self.topology.tail if before_m <= length_m / 2 else self.topology.head
+            return Spot(int(end[hit.edge]), (), snap_m, point, moving=point.moving)
+        return Spot(None, self._roads(nearby, at, hit), snap_m, point, moving=point.moving)
+
+    def _roads(
+        self, nearby: Nearby, at: int, hit: _Hit, among: Bools | None = None
+    ) -> tuple[tuple[int, float], ...]:
+        """The edge of one entry, and the other edges of its street, which are just as near."""
+        tail, head, snap_m = self.topology.tail, self.topology.head, nearby.distance_m[at]
+        roads, ends = {hit.edge: self._share(hit)}, {tail[hit.edge], head[hit.edge]}
         for tied in range(*nearby.distance_m.searchsorted((snap_m - 1e-3, snap_m + 1e-3))):
             twin = self._hit(nearby, tied)
             if (
                 twin.edge not in roads
+                and (among is None or among[tied])
                 and {tail[twin.edge], head[twin.edge]} == ends
                 and math.dist(twin.offset_m, hit.offset_m) < 1e-3
             ):
-                before_m, length_m = self._position(twin)
-                roads[twin.edge] = before_m / length_m if length_m else 0.0
-        return Spot(roads=tuple(sorted(roads.items())), snap_m=snap_m)
+                roads[twin.edge] = self._share(twin)
+        return tuple(sorted(roads.items()))
+
+    def _share(self, hit: _Hit) -> float:
+        before_m, length_m = self._position(hit)
+        return 1.0 if length_m - before_m <= _SAME_M else before_m / length_m
 
     def _hit(self, nearby: Nearby, at: int) -> _Hit:
         segment, offset_m = nearby.segment.item(at), nearby.offset_m
@@ -151,7 +226,3 @@ class Snapper:
         lengths_m = self.segments.length_m[first:stop].tolist()
         at = hit.segment - first
         return sum(lengths_m[:at]) + hit.along * lengths_m[at], sum(lengths_m)
-
-
-def _snap_m(spots: tuple[Spot, Spot]) -> float:
-    return sum(spot.snap_m or 0.0 for spot in spots)

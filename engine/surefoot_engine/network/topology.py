@@ -88,7 +88,7 @@ class Topology:
     @cached_property
     def graph(self) -> Graph:
         return build_graph(
-            self.node_count, self.tail, self.head, self.banned_turns, self.no_through
+            self.node_count, self.tail, self.head, self.banned_turns, self.no_through, self.rules
         )
 
     @cached_property
@@ -97,4 +97,6 @@ class Topology:
         digest = hashlib.sha256(repr([len(array) for array in self.graph]).encode())
         for array in self.graph:
             digest.update(array.data)
+        for turns in (self.rules.road, self.rules.u_turn_s) if self.rules else ():
+            digest.update(turns.data)
         return digest.hexdigest()

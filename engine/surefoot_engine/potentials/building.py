@@ -46,7 +46,7 @@ def path_potentials(
     for origin in origins.tolist():
         with borrow(costs.topology, cancel) as workspace:
             trip = TripQuery(costs, clock, workspace, Spot(origin), table.destination)
-            trip.learn_shortest(table.expected_s, table.via, trip.source.by_mean)
+            trip.learn_least_expected_from(table.expected_s, table.via)
             if not trip.known:
                 continue
             # Every reply names the least-expected-time route, whatever the budget.

@@ -59,7 +59,7 @@ class Preprocessor:
         if network.home is None:
             raise InvalidArgumentError("it has no folder to keep potentials in", "network")
         time_set = network.choose_time_set(time_set, None)
-        self._conditions = Conditions.of(network, time_set, costs_of(network, time_set))
+        self._conditions = Conditions.plain(network, time_set)
         self._potentials, self._root = PotentialStore(network.home), network.home / "potentials"
         clock, fingerprint = self._conditions.clock, self._conditions.costs.fingerprint
         latest = max(self._potentials.sets(), key=self._recency, default=None)

@@ -11,9 +11,9 @@ from surefoot_engine.kernels.arrival import FUZZ
 from surefoot_engine.network.spot import Spot
 from surefoot_engine.potentials.files import REGIONS_FILE, Job, PotentialSet, map_file, set_named
 from surefoot_engine.query.clock import Clock
-from surefoot_engine.query.conditions import Conditions
 from surefoot_engine.query.costs import Costs
 from surefoot_engine.query.solving import open_within
+from surefoot_engine.query.trip import TripQuery
 from surefoot_engine.util.arrays import I32, U16
 from surefoot_engine.util.byte_cache import ByteCache
 
@@ -65,14 +65,12 @@ class PotentialStore:
                 return np.frombuffer(payload, "<u2")
         return None
 
-    def for_route(
-        self, conditions: Conditions, origin: Spot, destination: Spot, budget_s: float
-    ) -> I32 | None:
+    def for_route(self, trip: TripQuery, budget_s: float) -> I32 | None:
         """The edges among which the best route lies."""
-        sets = self._current(conditions.costs)
-        if not sets:
+        sets = self._current(trip.costs)
+        clock, own, origin = trip.clock, trip.costs.times.congestion, trip.source.spot
+        if not sets or clock.timeline or origin.moving:
             return None
-        clock, own = conditions.clock, conditions.costs.times.congestion
         # They hold for whole budgets under the network's own factors, and so for any question
         # that gives the edges the same steps as one of those.
         scale = own.factors[0] / clock.least_factor if len(own.factors) == 1 else 1.0
@@ -80,11 +78,11 @@ class PotentialStore:
         if own.factors != (1.0,) or len(clock.factors) > 1:
             theirs = Clock(clock.step_s, own)
             same = np.array_equal(theirs.steps(budget * clock.step_s), clock.steps(budget_s))
-            if not same:
+            if not (same and np.array_equal(theirs.weights, clock.weights)):
                 return None
         for stored in sets:
             covered = stored.horizon_steps >= budget
-            if covered and (payload := self._find(stored, destination, origin)) is not None:
+            if covered and (payload := self._find(stored, trip.target.spot, origin)) is not None:
                 edges, potentials = split_sparse(payload)
                 return edges[open_within(potentials, budget)]
         return None

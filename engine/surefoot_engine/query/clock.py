@@ -5,22 +5,34 @@ from numpy.typing import ArrayLike
 
 from surefoot_engine import limits
 from surefoot_engine.errors import InvalidArgumentError
-from surefoot_engine.kernels.arrival import FUZZ
+from surefoot_engine.kernels.arrival import FUZZ, Ticks
 from surefoot_engine.network.travel_times import Congestion
+from surefoot_engine.query.timeline import Timeline
 from surefoot_engine.util.arrays import I32, frozen
+
+_STEADY = Ticks(np.empty(0), np.empty(0))
 
 
 class Clock:
-    """A trip takes `factor * step_s * steps` seconds, with one factor drawn for all of it."""
+    """A trip is `scale * factor * step_s * steps` seconds of work, with one factor for all of it.
 
-    def __init__(self, step_s: float, congestion: Congestion) -> None:
-        self.step_s, self.congestion = step_s, congestion
+    A second of work takes a second on the clock, unless there is a `timeline`.
+    """
+
+    def __init__(
+        self,
+        step_s: float,
+        congestion: Congestion,
+        scale: float = 1.0,
+        timeline: Timeline | None = None,
+    ) -> None:
+        self.step_s, self.congestion, self.timeline = step_s, congestion, timeline
         order = np.argsort(congestion.factors)
-        self.factors = frozen(np.array(congestion.factors)[order], np.float64)
+        self.factors = frozen(np.array(congestion.factors)[order] * scale, np.float64)
         self.weights = frozen(np.array(congestion.weights)[order], np.float64)
-        self.mean_factor = congestion.mean
-        self._factors = sorted(congestion.factors)
-        self.least_factor = float(self._factors[0])
+        self.mean_factor = congestion.mean * scale
+        self._factors: list[float] = self.factors.tolist()
+        self.least_factor = self._factors[0]
         self.longest_s = min(
             limits.MAX_BUDGET_S, limits.MAX_BUDGET_STEPS * step_s * self.least_factor
         )
@@ -35,24 +47,42 @@ class Clock:
             )
         return time_s
 
+    def work_s(self, time_s: float) -> float:
+        if self.timeline is None:
+            return time_s
+        return float(np.interp(time_s, *self.timeline.reaching(time_s)))
+
+    def ticks(self, steps: int) -> Ticks:
+        """The timeline in steps, for a trip of up to so many under any factor."""
+        if self.timeline is None:
+            return _STEADY
+        clock_s, work_s = self.timeline.reaching(work_s=steps * self.step_s * self._factors[-1])
+        return Ticks(clock_s / self.step_s, work_s / self.step_s)
+
     def top(self, time_s: float) -> int:
         """The most steps that fit into `time_s` under any factor."""
-        return int(time_s / self.step_s / self.least_factor + FUZZ)
+        return int(self.work_s(time_s) / self.step_s / self.least_factor + FUZZ)
 
     def horizon_s(self, steps: int) -> float:
-        """The longest time whose `top` is `steps`, or without factors the time of those steps."""
+        """The longest time whose `top` is `steps`, or without factors the time of those steps.
+
+        It is for clocks without a timeline.
+        """
         if self.least_factor == 1:
             return self.seconds(steps)
-        return (steps + 1 - 100 * FUZZ) * self.step_s * self.least_factor
+        return float((steps + 1 - 100 * FUZZ) * self.step_s * self.least_factor)
 
     def steps(self, times_s: ArrayLike) -> I32:
         """For each time (a row), the steps that fit under each factor (a column, falling)."""
-        whole = np.asarray(times_s, np.float64).reshape(-1, 1) / self.step_s
+        work_s = np.asarray(times_s, np.float64)
+        if self.timeline is not None:
+            work_s = np.interp(work_s, *self.timeline.reaching(work_s.max(initial=0.0)))
+        whole = work_s.reshape(-1, 1) / self.step_s
         return (whole / self.factors + FUZZ).astype(np.int32)
 
     def steps_of(self, time_s: float) -> I32:
         """The same for one time, without numpy's cost for each call."""
-        whole = time_s / self.step_s
+        whole = self.work_s(time_s) / self.step_s
         return np.array([[int(whole / factor + FUZZ) for factor in self._factors]], np.int32)
 
     def seconds(self, steps: float) -> float:

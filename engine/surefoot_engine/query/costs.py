@@ -8,6 +8,9 @@ import numpy as np
 from surefoot_engine.kernels.corridor import chernoff_lengths
 from surefoot_engine.kernels.policy import Metric
 from surefoot_engine.kernels.shortest import Arcs
+from surefoot_engine.kernels.turns import BANNED, Turns
+from surefoot_engine.network.distributions import Distributions, Family
+from surefoot_engine.network.rounding import round_to_steps
 from surefoot_engine.network.topology import Topology
 from surefoot_engine.network.travel_times import Taps, TravelTimes
 from surefoot_engine.util.arrays import F64, frozen
@@ -43,6 +46,27 @@ class Costs:
         if rung not in self._ladder:
             self._ladder[rung] = measure(self.times.taps, self.times.mean_s, rung)
         return self._ladder[rung]
+
+    @cached_property
+    def turns(self) -> Turns:
+        rules, step_s = self.topology.rules, float(self.times.step_s)
+        if rules is None:
+            return Turns(frozen([], np.int32), frozen([], np.int32), step_s)
+        steps = np.where(rules.u_turn_s < np.inf, np.rint(rules.u_turn_s / step_s), BANNED)
+        steps[~np.isin(rules.road ^ 1, rules.road)] = 0
+        return Turns(rules.road, frozen(steps, np.int32), step_s)
+
+    @cached_property
+    def trip_ends(self) -> TravelTimes | None:
+        """Row 0 is setting off and pulling up, and row 1 the latter alone."""
+        trip = self.times.trip
+        if not (trip and trip.ends_s):
+            return None
+        share = np.array([1.0, 0.5])
+        mean_s, sd_s = trip.ends_s * share, trip.ends_sd_s * np.sqrt(share)
+        gammas = np.full(2, Family.GAMMA, np.uint8)
+        source = Distributions(np.arange(3), gammas, np.ones(2), mean_s, sd_s, np.zeros(2))
+        return round_to_steps(source, self.times.step_s)
 
     @cached_property
     def widest_edge(self) -> int:

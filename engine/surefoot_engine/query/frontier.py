@@ -8,8 +8,7 @@ import numpy as np
 
 from surefoot_engine.kernels.arrival import FUZZ
 from surefoot_engine.kernels.labels import NONE
-from surefoot_engine.query.ends import straight_ahead
-from surefoot_engine.query.lookup import Lookup, Position
+from surefoot_engine.query.lookup import Lookup
 from surefoot_engine.query.paths import Path, TimedPath, tidy
 from surefoot_engine.query.replies import describe
 from surefoot_engine.query.searching import Outcome, path_of, search
@@ -38,18 +37,10 @@ class Sweep(NamedTuple):
         return found
 
 
-def _start(trip: TripQuery, lookup: Lookup) -> Position:
-    spot = trip.source.spot
-    if spot.node is not None:
-        return spot.node
-    ahead = straight_ahead(trip.costs, spot, trip.target.spot)
-    return lookup.navigator.moves_from(trip.source, ahead)
-
-
 def sweep(trip: TripQuery, lookup: Lookup, horizon_s: float, max_labels: int) -> Sweep:
     """`trip` knows its least-expected-time route, and `lookup` reaches the horizon."""
     clock, table, quickest = trip.clock, lookup.table, trip.least_expected
-    start = _start(trip, lookup)
+    start = lookup.position(trip.source.spot)
     last = int(min(horizon_s, quickest.quantile_s(1.0)) / clock.step_s + FUZZ)
     first = bisect.bisect(range(last), 0.0, key=lambda t: lookup.chance(start, t * clock.step_s))
     budgets_s = np.arange(first, last + 1, dtype=np.float64) * clock.step_s
@@ -85,7 +76,12 @@ def trace_frontier(
         spans.append([quickest, budgets_s[-1] + clock.step_s, horizon_s])
     if spans:
         spans[-1][2] = horizon_s
-    guided, _ = lookup.survey([_start(trip, lookup)] * len(budgets_s), budgets_s.tolist())
+    fixed = guided = np.array(list(map(tidy, np.maximum.accumulate(chances))))
+    if conditions.adaptive:
+        start = lookup.position(trip.source.spot)
+        guided, _ = lookup.survey([start] * len(budgets_s), budgets_s.tolist())
+    elif fixed.any():  # The policy, which set the first budget, was only a bound.
+        budgets_s, fixed, guided = (curve[fixed > 0] for curve in (budgets_s, fixed, guided))
     stats = lookup.table.stats
     return Frontier(
         status=Status.OK if spans else Status.TOO_LATE,
@@ -93,10 +89,12 @@ def trace_frontier(
         proven_optimal=found.outcome.least_risk is None,
         routes=tuple(listed(*span) for span in spans),
         budgets_s=tuple(budgets_s.tolist()),
-        probabilities=tuple(map(tidy, np.maximum.accumulate(chances))),
+        probabilities=tuple(fixed.tolist()),
         least_expected_probabilities=tuple(map(tidy, quickest.chances(budgets_s))),
         policy_probabilities=tuple(guided.tolist()),
         least_expected=listed(quickest, 0.0, horizon_s),
         stats=Stats(stats.pruning, stats.edges_considered, found.outcome.labels, warm),
+        origin_snap_m=trip.source.spot.snap_m,
+        destination_snap_m=trip.target.spot.snap_m,
         **conditions.stamp,
     )

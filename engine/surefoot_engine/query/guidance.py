@@ -20,8 +20,8 @@ from surefoot_engine.query.costs import Costs
 from surefoot_engine.query.ends import Connectors, Leg, taps_of
 from surefoot_engine.query.paths import Path, TimedPath
 from surefoot_engine.query.solving import PolicyTable
-from surefoot_engine.query.trip import path_down
-from surefoot_engine.query.workspace import borrow
+from surefoot_engine.query.trip import NO_EDGES, path_down
+from surefoot_engine.query.workspace import Workspace, borrow
 
 
 class Move(NamedTuple):
@@ -98,14 +98,19 @@ class Navigator:
             return tied[0]
         return self._towards_progress(vertex, steps, level) or tied[0]
 
+    def path_after(self, move: Move, workspace: Workspace) -> Path:
+        """The move, and then the least-expected-time route."""
+        if move.vertex is None:
+            return Path(NO_EDGES, move.leg)
+        rest = path_down(self.costs, workspace, self.table.via, move.vertex, self.target)
+        edges = rest.edges if move.leg else np.insert(rest.edges, 0, move.edge)
+        return Path(edges, move.leg, rest.after)
+
     def _route_risk(self, move: Move, steps: int) -> float:
-        """Of the move, and then the least-expected-time route."""
         if move.vertex is None:
             return self.risk(move, steps)
         with borrow(self.costs.topology) as workspace:
-            rest = path_down(self.costs, workspace, self.table.via, move.vertex, self.target)
-            edges = rest.edges if move.leg else np.insert(rest.edges, 0, move.edge)
-            route = TimedPath(Path(edges, move.leg, rest.after), self.costs, self.clock, workspace)
+            route = TimedPath(self.path_after(move, workspace), self.costs, self.clock, workspace)
         return 1 - route.chance(steps * self.clock.step_s * self.clock.least_factor)
 
     def _towards_progress(self, start: int, steps: int, level: float) -> Move | None:

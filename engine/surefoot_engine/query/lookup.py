@@ -4,21 +4,22 @@ import bisect
 import math
 from collections.abc import Callable
 from functools import cached_property
-from numbers import Integral
 
 import numpy as np
 
-from surefoot_engine.errors import InvalidArgumentError
 from surefoot_engine.kernels.arrival import FUZZ, SLACK
 from surefoot_engine.kernels.bands import HOPELESS
 from surefoot_engine.kernels.packed import least_budget, risks_at
-from surefoot_engine.network.places import Place
 from surefoot_engine.network.spot import Spot
 from surefoot_engine.query.conditions import Conditions
-from surefoot_engine.query.ends import arriving, leaving, straight_ahead
+from surefoot_engine.query.ends import NO_DELAY, arriving, leaving, straight_ahead, taps_of
 from surefoot_engine.query.guidance import Move, Navigator
 from surefoot_engine.query.solving import PolicyTable, with_true_times
-from surefoot_engine.util.arrays import F64, I64
+from surefoot_engine.query.trip import path_down
+from surefoot_engine.query.workspace import borrow
+from surefoot_engine.util.arrays import F64, Ints
+
+_AT_ONCE = taps_of([NO_DELAY])
 
 Position = int | list[Move]
 """A vertex, or the moves that are open from a point on a road, least expected first."""
@@ -46,18 +47,10 @@ class Lookup:
         self.table = table
         self.__dict__.pop("navigator", None)
 
-    def position(self, place: Place, came_by: int | None = None, field: str = "place") -> Position:
+    def position(self, spot: Spot) -> Position:
         costs, destination = self.conditions.costs, self.table.destination
-        spot = self.conditions.origin(place, destination, field)
-        if came_by is not None:
-            if not isinstance(came_by, Integral) or not 0 <= came_by < costs.topology.edge_count:
-                raise InvalidArgumentError(f"the network has no edge {came_by!r:.80}", "came_by")
-            if spot.node == costs.topology.head[came_by]:
-                return int(costs.graph.edge_head[came_by])
-            if spot.node is not None and spot.snap_m is None:
-                raise InvalidArgumentError(f"edge {came_by} does not end at this node", "came_by")
-            still_on = tuple(road for road in spot.roads if road[0] == came_by)
-            spot = Spot(roads=still_on) if still_on else spot
+        if spot.came_by is not None:
+            return int(costs.graph.edge_head[spot.came_by])
         if spot.node is not None:
             return int(spot.node)
         ahead = straight_ahead(costs, spot, destination)
@@ -76,9 +69,23 @@ class Lookup:
             time_s = position[0].expected_s if position else math.inf
         return time_s * self.conditions.clock.mean_factor
 
-    def vertex_chances(self, vertices: I64, times_left_s: F64) -> F64:
+    def distance_m(self, position: Position) -> float | None:
+        """Of the least-expected-time route, where there is one."""
+        navigator, topology = self.navigator, self.conditions.costs.topology
+        if topology.length_m is None and topology.coordinates is None:
+            return None
+        with borrow(topology) as workspace:
+            if isinstance(position, int):
+                via = navigator.table.via
+                path = path_down(navigator.costs, workspace, via, position, navigator.target)
+            else:
+                path = navigator.path_after(position[0], workspace)
+        return path.distance_m(topology)
+
+    def vertex_chances(self, vertices: Ints, times_left_s: F64) -> F64:
         clock, risks = self.conditions.clock, np.empty(len(vertices))
-        risks_at(self.table.bands, vertices, clock.steps(times_left_s), clock.weights, risks)
+        steps = clock.steps(times_left_s)
+        risks_at(self.table.bands, vertices.astype(np.int64), _AT_ONCE, steps, clock.weights, risks)
         return np.maximum(1 - risks, 0.0).round(7)
 
     def chance(self, position: Position, time_left_s: float) -> float:

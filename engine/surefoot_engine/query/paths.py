@@ -1,17 +1,20 @@
 """One path with its travel-time distribution."""
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from surefoot_engine import limits
 from surefoot_engine.kernels import arrival
+from surefoot_engine.kernels.turns import BANNED, turning_steps
 from surefoot_engine.network.geometry import Line, trace
+from surefoot_engine.network.segments import edge_lengths_m
 from surefoot_engine.network.topology import Topology
 from surefoot_engine.query.clock import Clock
 from surefoot_engine.query.costs import Costs
-from surefoot_engine.query.ends import Leg, taps_of
+from surefoot_engine.query.ends import NO_DELAY, Leg, taps_of
 from surefoot_engine.query.workspace import Workspace
 from surefoot_engine.util.arrays import F64, I32, frozen
 
@@ -54,26 +57,63 @@ class Path(NamedTuple):
         ids = topology.node_ids
         return tuple([ids[number] for number in numbers])
 
+    @property
+    def shares(self) -> tuple[float, float]:
+        """Where it starts on its first edge, and where it ends on its last."""
+        last = self.after or (None if len(self.edges) else self.before)
+        return self.before.start if self.before else 0.0, last.end if last else 1.0
+
     def geometry(self, topology: Topology) -> Line:
         if not (self.before or self.after):
             return trace(topology, self.edges)
-        last = self.after or (None if len(self.edges) else self.before)
-        start, end = self.before.start if self.before else 0.0, last.end if last else 1.0
-        return trace(topology, self.all_edges, start, end)
+        return trace(topology, self.all_edges, *self.shares)
+
+    def in_proportion(self, by_edge: F64) -> F64:
+        """A value for each of `all_edges`, cut down where only a part is driven."""
+        values = by_edge.take(self.edges)
+        if not (self.before or self.after):
+            return values
+        before, after = (
+            [by_edge[leg.edge] * (leg.end - leg.start) if leg.end > leg.start else 0.0]
+            if leg
+            else []
+            for leg in (self.before, self.after)
+        )
+        return np.concatenate((before, values, after))
+
+    def distance_m(self, topology: Topology) -> float | None:
+        if topology.length_m is None and topology.coordinates is None:
+            return None
+        distance_m = float(self.in_proportion(edge_lengths_m(topology)).sum())
+        return None if math.isnan(distance_m) else round(distance_m, 2)
+
+    def turning(self, costs: Costs) -> I32 | None:
+        """The steps spent turning round before each of `all_edges`. None if it may not."""
+        edges = np.array(self.all_edges, np.int32)
+        each = np.empty(len(edges), np.int32)
+        return None if turning_steps(costs.turns, edges, each) == BANNED else each
 
 
 class TimedPath:
-    """`cdf[k]` is the chance that the path takes at most `lo + k` steps, before any factor."""
+    """`cdf[k]` is the chance that the path takes at most `lo + k` steps, before any factor.
 
-    def __init__(self, path: Path, costs: Costs, clock: Clock, workspace: Workspace) -> None:
-        self.path, self.clock = path, clock
+    That includes `delay`, the time at the trip's ends. The path must be legal.
+    """
+
+    def __init__(
+        self, path: Path, costs: Costs, clock: Clock, workspace: Workspace, delay: Leg = NO_DELAY
+    ) -> None:
+        self.path, self.clock, self.delay = path, clock, delay
         self._chances: dict[float, float] = {}
-        legs = path.legs
+        legs = path.legs if delay is NO_DELAY else [*path.legs, delay]
+        self.turning = path.turning(costs) if costs.topology.rules else None
+        waited = 0 if self.turning is None else int(self.turning.sum())
         self.mean_s = float(costs.times.mean_s.take(path.edges).sum()) + sum(x.mean_s for x in legs)
         """Before any factor."""
+        self.mean_s += waited * clock.step_s
         top, room, count = limits.MAX_BUDGET_STEPS, 4096, arrival.TOO_SMALL
         while count == arrival.TOO_SMALL:
-            buffers = workspace.buffers(room, costs.widest_edge)
+            buffers = workspace.buffers(room, max(costs.widest_edge, len(delay.steps)))
             self.lo, count, self.sd_steps = arrival.path_distribution(
                 costs.times.taps,
                 path.edges,
@@ -85,15 +125,26 @@ class TimedPath:
             )
             room = min(4 * room, top + 1)
         workspace.cancel.check()
+        self.lo += waited
         self.cdf: F64 = workspace.cdf[:count].copy()
 
-    @property
+    @cached_property
     def expected_time_s(self) -> float:
-        return round(self.mean_s * self.clock.mean_factor, 9)
+        clock = self.clock
+        if clock.timeline is None or not len(self.cdf):
+            return round(self.mean_s * clock.mean_factor, 9)
+        steps = arrival.mean_on_the_clock(
+            self.cdf, self.lo, clock.factors, clock.weights, self._ticks
+        )
+        return round(steps * clock.step_s, 6)
+
+    @property
+    def _ticks(self) -> arrival.Ticks:
+        return self.clock.ticks(self.lo + len(self.cdf) if len(self.cdf) else 0)
 
     def chance(self, budget_s: float) -> float:
         if budget_s not in self._chances:
-            clock, steps = self.clock, budget_s / self.clock.step_s
+            clock, steps = self.clock, self.clock.work_s(budget_s) / self.clock.step_s
             chance = arrival.on_time(self.cdf, self.lo, clock.factors, clock.weights, steps)
             self._chances[budget_s] = chance
         return self._chances[budget_s]
@@ -102,9 +153,17 @@ class TimedPath:
         at = np.clip(self.clock.steps(budgets_s) - self.lo + 1, 0, len(self.cdf))
         return np.asarray((np.append(0.0, self.cdf)[at] * self.clock.weights).sum(axis=1))
 
+    def span_steps(self) -> tuple[int, int]:
+        """Bounds on the time that it takes on the clock, under any factor."""
+        ticks, factors = self._ticks, self.clock.factors
+        span = np.array((self.lo * factors[0], (self.lo + len(self.cdf)) * factors[-1]))
+        least, most = np.interp(span, ticks.work, ticks.clock) if len(ticks.work) else span
+        return int(least), math.ceil(min(most, limits.MAX_BUDGET_STEPS))
+
     def _quantiles(self, levels: F64) -> list[float]:
         out = np.empty(len(levels))
-        arrival.quantiles(self.cdf, self.lo, self.clock.factors, self.clock.weights, levels, out)
+        factors, weights = self.clock.factors, self.clock.weights
+        arrival.quantiles(self.cdf, self.lo, factors, weights, self._ticks, levels, out)
         return list((out * self.clock.step_s).round(9).tolist())
 
     def quantile_s(self, level: float) -> float:

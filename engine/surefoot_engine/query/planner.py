@@ -2,17 +2,19 @@
 
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Protocol
 
-from surefoot_engine.network.places import Place
+from surefoot_engine import limits
 from surefoot_engine.network.spot import Spot
-from surefoot_engine.query.conditions import Conditions, same_spot
+from surefoot_engine.query.conditions import Conditions
 from surefoot_engine.query.costs import Costs
 from surefoot_engine.query.ends import arriving, leaving
 from surefoot_engine.query.frontier import trace_frontier
 from surefoot_engine.query.lookup import Lookup
+from surefoot_engine.query.paths import TimedPath
 from surefoot_engine.query.replies import route_reply, unreachable_reply
-from surefoot_engine.query.routing import Plan, best_route, least_budget
+from surefoot_engine.query.routing import Choice, Plan, best_route, least_budget
 from surefoot_engine.query.solving import PolicyTable, solve_table
 from surefoot_engine.query.trip import TripQuery
 from surefoot_engine.query.workspace import borrow
@@ -30,9 +32,7 @@ class Potentials(Protocol):
 
     def for_policy(self, costs: Costs, destination: Spot, steps: int) -> U16 | None: ...
 
-    def for_route(
-        self, conditions: Conditions, origin: Spot, destination: Spot, budget_s: float
-    ) -> I32 | None: ...
+    def for_route(self, trip: TripQuery, budget_s: float) -> I32 | None: ...
 
 
 class Planner:
@@ -52,7 +52,7 @@ class Planner:
     def warm(self, spot: Spot, steps: int) -> PolicyTable | None:
         if self.hint and self.conditions.fits(self.hint, spot, steps):
             return self.hint
-        table = self._tables.get((self.conditions.time_set, same_spot(spot)))
+        table = self._tables.get((self.conditions.time_set, spot))
         return table if table and table.horizon_steps >= steps else None
 
     def solve(
@@ -78,68 +78,80 @@ class Planner:
     def keep(self, table: PolicyTable) -> PolicyTable:
         """Caches a whole table, unless one that reaches further is there."""
         if table.covered is None and not self.warm(table.destination, table.horizon_steps + 1):
-            key = self.conditions.time_set, same_spot(table.destination)
+            key = self.conditions.time_set, table.destination
             self._tables.put(key, table, table.nbytes)
         return table
 
+    def table(self, spot: Spot, steps: int, *, keep: bool) -> PolicyTable:
+        if table := self.warm(spot, steps):
+            return table
+        return self.keep(self.solve(spot, steps)) if keep else self.solve(spot, steps)
+
     def lookup(self, spot: Spot, horizon_s: float, *, keep: bool) -> Lookup:
         steps = self.conditions.clock.top(horizon_s)
-        table = self.warm(spot, steps)
-        if not table:
-            table = self.keep(self.solve(spot, steps)) if keep else self.solve(spot, steps)
-        return Lookup(self.conditions, table)
+        return Lookup(self.conditions, self.table(spot, steps, keep=keep))
 
     def route(
-        self, origin: Place, destination: Place, budget_s: float, asked: Pruning, max_labels: int
+        self, start: Spot, end: Spot, budget_s: float, asked: Pruning, max_labels: int
     ) -> Route:
-        with self._trip(origin, destination) as trip:
+        with self._trip(start, end) as trip:
             plan = self._plan(trip, budget_s, asked)
             if not trip.known:
                 return unreachable_reply(self.conditions, plan, budget_s)
             return route_reply(self.conditions, trip, best_route(plan, budget_s, max_labels))
 
-    def budget_for(
-        self, origin: Place, destination: Place, wanted: float, max_labels: int
-    ) -> Route:
-        with self._trip(origin, destination) as trip:
-            plan = Plan(trip, warm=self.warm(trip.target.spot, 0))
+    def choose(self, start: Spot, end: Spot, budget_s: float) -> tuple[Choice, TimedPath] | None:
+        """The best route and the quickest, without a reply. None if there is no way."""
+        with self._trip(start, end) as trip:
+            plan = self._plan(trip, budget_s, Pruning.AUTO)
+            if not trip.known:
+                return None
+            return best_route(plan, budget_s, limits.DEFAULT_MAX_LABELS), trip.least_expected
+
+    def budget_for(self, start: Spot, end: Spot, wanted: float, max_labels: int) -> Route:
+        with self._trip(start, end) as trip:
+            plan = Plan(trip, warm=self.warm(end, 0))
             if not trip.known:
                 return unreachable_reply(self.conditions, plan, None)
             return route_reply(self.conditions, trip, least_budget(plan, wanted, max_labels))
 
     def frontier(
-        self, origin: Place, destination: Place, horizon_s: float | None, max_labels: int
+        self, start: Spot, end: Spot, horizon_s: float | None, max_labels: int
     ) -> Frontier:
-        with self._trip(origin, destination) as trip:
-            spot, clock = trip.target.spot, trip.clock
-            Plan(trip, warm=self.warm(spot, 0))
+        with self._trip(start, end) as trip:
+            clock = trip.clock
+            Plan(trip, warm=self.warm(end, 0))
             if not trip.known:
                 return Frontier(
-                    status=Status.UNREACHABLE, horizon_s=horizon_s, **self.conditions.stamp
+                    status=Status.UNREACHABLE,
+                    horizon_s=horizon_s,
+                    origin_snap_m=start.snap_m,
+                    destination_snap_m=end.snap_m,
+                    **self.conditions.stamp,
                 )
             quickest = trip.least_expected
             if horizon_s is None:
                 horizon_s = min(quickest.quantile_s(_FRONTIER_LEVEL), clock.longest_s)
-            needed_s = min(horizon_s, quickest.quantile_s(1.0))
-            warm = self.warm(spot, clock.top(needed_s)) is not None
-            lookup = self.lookup(spot, needed_s, keep=False)
+            steps = clock.top(min(horizon_s, quickest.quantile_s(1.0)))
+            warm = self.warm(end, steps) is not None
+            lookup = Lookup(
+                replace(self.conditions, clock=clock), self.table(end, steps, keep=False)
+            )
             return trace_frontier(trip, lookup, horizon_s, max_labels, warm)
 
     @contextmanager
-    def _trip(self, origin: Place, destination: Place) -> Iterator[TripQuery]:
-        conditions = self.conditions
-        spots = conditions.locate_trip(origin, destination)
-        with borrow(conditions.costs.topology, self.cancel) as workspace:
-            yield TripQuery(conditions.costs, conditions.clock, workspace, *spots)
+    def _trip(self, start: Spot, end: Spot) -> Iterator[TripQuery]:
+        costs, clock = self.conditions.costs, self.conditions.between(start, end).clock
+        with borrow(costs.topology, self.cancel) as workspace:
+            yield TripQuery(costs, clock, workspace, start, end)
 
     def _plan(self, trip: TripQuery, budget_s: float, asked: Pruning) -> Plan:
         """Where the potentials asked for are missing, the corridor takes their place."""
-        origin, destination = trip.source.spot, trip.target.spot
-        steps = trip.clock.top(budget_s)
+        destination, steps = trip.target.spot, trip.clock.top(budget_s)
         if asked == Pruning.AUTO and (warm := self.warm(destination, steps)):
             return Plan(trip, warm=warm)
         if asked in (Pruning.AUTO, Pruning.PATH):
-            edges = self._potentials.for_route(self.conditions, origin, destination, budget_s)
+            edges = self._potentials.for_route(trip, budget_s)
             if edges is not None:
                 return Plan(trip, Pruning.PATH, edges=edges)
         if asked == Pruning.POLICY:

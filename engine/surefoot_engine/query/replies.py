@@ -6,6 +6,7 @@ from typing import Any
 from surefoot_engine.query.conditions import Conditions
 from surefoot_engine.query.paths import TimedPath, tidy
 from surefoot_engine.query.routing import Choice, Plan
+from surefoot_engine.query.steps import steps_of
 from surefoot_engine.query.trip import TripQuery
 from surefoot_engine.results import Route, Status
 
@@ -24,6 +25,8 @@ def describe(conditions: Conditions, route: TimedPath, node: int | None) -> dict
         "edges": edges,
         "geometry": geometry,
         "expected_time_s": route.expected_time_s,
+        "distance_m": path.distance_m(topology),
+        "steps": steps_of(conditions.costs, route),
     }
 
 

@@ -50,7 +50,7 @@ class Plan:
             self.stats = Stats(pruning, len(edges))
             self.opens = trip.workspace.mask.open_only(edges).opens
         if warm:
-            trip.learn_shortest(warm.expected_s, warm.via, trip.source.by_mean)
+            trip.learn_least_expected_from(warm.expected_s, warm.via)
         else:
             trip.learn_least_expected(self.opens)
 

@@ -59,13 +59,15 @@ def search(
     clock = trip.clock
     steps = clock.steps(budgets_s) if count > 1 else clock.steps_of(float(budgets_s[0]))
     budgets = Budgets(steps, clock.weights)
+    widest = costs.widest_edge + int(trip.delay.steps[-1])
     goal = kernel.Goal(
-        trip.source.ends,
+        trip.departure,
         trip.target.ends,
+        costs.turns,
         heuristic.bands,
         heuristic.expected_s,
         budgets,
-        costs.widest_edge + 1,
+        widest + 1,
         1.0 - least_chance,
         max_labels,
         most_rivals,
@@ -81,7 +83,7 @@ def search(
     best = kernel.Best(rows[0], rows[1], rows[2], np.empty(count, np.int32), rows[3])
     rows[:2], rows[2] = risk, mean_s
     top = int(budgets.steps[-1, 0])
-    buffers = workspace.buffers(top + 1, costs.widest_edge if count == 1 else top + 2)
+    buffers = workspace.buffers(top + 1, widest if count == 1 else top + 2)
     metric = Metric(costs.times.taps, costs.times.mean_s, heuristic.opens)
     workspace.labels.counters[:] = 0
     status = FULL

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cached_property
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -12,12 +13,12 @@ from surefoot_engine.kernels.arrival import Buffers
 from surefoot_engine.kernels.bands import Bands
 from surefoot_engine.kernels.convolution import FFT_MIN_TAPS
 from surefoot_engine.kernels.fourier import new_fourier
-from surefoot_engine.kernels.heap import new_heap
+from surefoot_engine.kernels.heap import Heap, new_heap
 from surefoot_engine.kernels.labels import LABEL, NONE, Labels, Sharing
 from surefoot_engine.kernels.lanes import BLOCK
 from surefoot_engine.kernels.packed import new_packed
 from surefoot_engine.kernels.policy import Solver
-from surefoot_engine.kernels.shortest import NEVER, new_tree
+from surefoot_engine.kernels.shortest import NEVER, Tree, new_tree
 from surefoot_engine.network.topology import Topology
 from surefoot_engine.util.arrays import I32, U16, frozen
 from surefoot_engine.util.cancellation import Cancellation
@@ -54,7 +55,7 @@ class Mask:
 class Workspace:
     def __init__(self, topology: Topology) -> None:
         vertices, arcs = len(topology.graph.node), len(topology.graph.out_edge)
-        self.cancel = _NOT_CANCELLED
+        self.cancel, self._arcs = _NOT_CANCELLED, arcs
         self.heap = new_heap(vertices + arcs + MAX_ENDS)
         self.expected, self.before, self.after = (new_tree(vertices) for _ in range(3))
         self.mask = Mask(topology.edge_count)
@@ -75,6 +76,11 @@ class Workspace:
         self.label_heap = new_heap(len(rows))
         self._fourier = new_fourier(8)
         self._make_buffers(8192)
+
+    @cached_property
+    def by_arc(self) -> tuple[Tree, Heap]:
+        """For `grow_turning`, which may queue an arc for turning round and again without."""
+        return new_tree(self._arcs + MAX_ENDS), new_heap(3 * self._arcs + MAX_ENDS)
 
     def _make_buffers(self, length: int) -> None:
         self._staged, self._out, mass, staged = (np.zeros(length, np.float32) for _ in range(4))

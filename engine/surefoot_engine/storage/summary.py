@@ -55,7 +55,7 @@ def summarise(path: Path) -> Summary:
     topology, times = network.topology, network.times
     today = restore_traffic(network)
     parts = connectivity(topology, times)
-    connected = np.unique(topology.graph.node[parts.component == parts.main])
+    connected = parts.main_nodes()
     bounds: Line = ()
     if topology.coordinates is not None and not np.isnan(topology.coordinates).all():
         corners = np.nanmin(topology.coordinates, axis=0), np.nanmax(topology.coordinates, axis=0)

@@ -8,8 +8,8 @@ import logging
 import threading
 from collections import Counter
 
-from surefoot_engine import Cancellation, Policy, SurefootError, limits
-from surefoot_engine.internal import Overlay
+from surefoot_engine import Cancellation, Policy, SurefootError
+from surefoot_engine.internal import Overlay, clock_of
 from surefoot_workers.actors import placement
 from surefoot_workers.actors.policy_store import PolicyStore
 from surefoot_workers.actors.popularity import POPULAR, Popularity
@@ -115,8 +115,9 @@ class PolicyActor(QueryActor):
             router = self._replica.router().given(time_set=key.time_set, factor=1.0)
             if key.snap_radius_m is not None:
                 router = router.given(snap_radius_m=key.snap_radius_m)
-            longest_s = min(limits.MAX_BUDGET_S, limits.MAX_BUDGET_STEPS * router.network.step_s)
-            self._store.build(router, key, horizon_s, longest_s, Cancellation())
+            clock = clock_of(router)
+            horizon_s *= clock.least_factor
+            self._store.build(router, key, horizon_s, clock.longest_s, Cancellation())
             return self._store.find(router, key, horizon_s) is not None
         except Exception as error:
             if not isinstance(error, SurefootError):

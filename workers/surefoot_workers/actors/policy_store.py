@@ -23,7 +23,7 @@ class Entry(NamedTuple):
     ref: Ref
     table: Any
     horizon_s: float
-    """At a factor of 1."""
+    """In the network's own times, before any factor."""
     version: int
     revision: int
 

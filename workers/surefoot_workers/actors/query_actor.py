@@ -96,11 +96,7 @@ class QueryActor:
                 router = self._replica.pinned(task.part.pin)
             if given := reading.conditions(request.conditions):
                 router = router.given(**given)
-            factor = given.get("factor")
-            network = router.network
-            times = network.times if task.time_set is None else network.time_sets[task.time_set]
-            least_factor = factor or min(times.congestion.factors)
-            return rpc.answer(Question(task, request, router, least_factor, cancel), self._policy)
+            return rpc.answer(Question(task, request, router, cancel), self._policy)
         except Exception as error:
             if not isinstance(error, SurefootError | CallError):
                 logging.exception("a %s request failed", task.method)

@@ -1,0 +1,72 @@
+"""A pace as a change of clock: how far through the network's times a trip is, minute by minute."""
+
+import math
+from datetime import UTC, datetime
+
+import numpy as np
+
+from surefoot_engine.errors import InvalidArgumentError
+from surefoot_engine.network.pace import KNOT_S, KNOTS, Pace
+from surefoot_engine.network.schedule import find_zone
+from surefoot_engine.util.arrays import F64
+
+_TICK_S = 60
+"""The pace is steady within each minute of the clock, whenever the trip left."""
+_FIRST_SPAN_S = 3 * 3600.0
+_MONDAY_S = 4 * 86_400
+"""From the Unix epoch, a Thursday, to the next Monday."""
+
+
+def unix_time_s(pace: Pace, moment: datetime) -> float:
+    """A `moment` without a time zone is on the network's own clock."""
+    if not 2 <= moment.year <= 9998:
+        raise InvalidArgumentError(f"{moment} is out of range", "depart_at")
+    zone = moment.tzinfo if moment.utcoffset() is not None else find_zone(pace.time_zone)
+    return moment.replace(tzinfo=zone).timestamp()
+
+
+def work_by_minute(
+    pace: Pace, depart_s: float, origins: F64, destinations: F64, span_s: float
+) -> tuple[F64, F64]:
+    """Times after leaving that reach past `span_s`, and for each trip the work done by then."""
+    first = math.floor(depart_s / _TICK_S)
+    starts_s = (first + np.arange(math.ceil(span_s / _TICK_S) + 2.0)) * _TICK_S
+    at = (starts_s + _offsets_s(pace, starts_s) + _TICK_S / 2 - _MONDAY_S) / KNOT_S
+    knot = np.floor(at).astype(np.int64)
+    least, later = knot.min(), at - knot
+    logs = pace.log_pace(origins, destinations, np.arange(least, knot.max() + 2) % KNOTS)
+    speed = np.exp((later - 1) * logs[:, knot - least] - later * logs[:, knot - least + 1])
+    clock_s = np.append(0.0, starts_s + (_TICK_S - depart_s))
+    work_s = np.zeros((len(origins), len(clock_s)))
+    np.cumsum(speed * np.diff(clock_s), axis=1, out=work_s[:, 1:])
+    return clock_s, work_s
+
+
+def _offsets_s(pace: Pace, times_s: F64) -> F64 | float:
+    """From UTC to the wall clock, which may change on the way."""
+    zone = find_zone(pace.time_zone)
+
+    def offset_s(time_s: float) -> float:
+        offset = datetime.fromtimestamp(time_s, UTC).astimezone(zone).utcoffset()
+        return offset.total_seconds() if offset else 0.0
+
+    if (first := offset_s(times_s[0])) == offset_s(times_s[-1]):
+        return first
+    return np.array(list(map(offset_s, times_s.tolist())))
+
+
+class Timeline:
+    """That of one trip. It is worked out only as far as it is asked about."""
+
+    def __init__(self, pace: Pace, depart_s: float, origin: F64, destination: F64) -> None:
+        self._trip = pace, depart_s, origin[None], destination[None]
+        self._extend(_FIRST_SPAN_S)
+
+    def reaching(self, clock_s: float = 0.0, work_s: float = 0.0) -> tuple[F64, F64]:
+        """Times on the clock and the work done by then, at least that far."""
+        while self._clock_s[-1] <= clock_s or self._work_s[-1] <= work_s:
+            self._extend(max(4 * self._clock_s[-1], clock_s))
+        return self._clock_s, self._work_s
+
+    def _extend(self, span_s: float) -> None:
+        self._clock_s, (self._work_s,) = work_by_minute(*self._trip, span_s)
