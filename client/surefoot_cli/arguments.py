@@ -39,6 +39,15 @@ def probability(text: str) -> float:
     return value
 
 
+def metres(text: str) -> float:
+    """From "250", "250m" or "1.5km". Whoever takes the value checks its upper limit."""
+    if match := re.fullmatch(rf"{_NUMBER}\s*(m|km)?", text.strip().lower()):
+        return float(Decimal(match[1]) * (1000 if match[2] == "km" else 1))
+    raise argparse.ArgumentTypeError(
+        f"must be a distance of 0 or more, such as 250 or 1.5km, not {text[:40]!r}"
+    )
+
+
 def positive_int(text: str) -> int:
     if not re.fullmatch(r"\d{1,18}", text.strip()) or int(text) < 1:
         raise argparse.ArgumentTypeError(f"must be a whole number above 0, not {text[:40]!r}")
@@ -58,7 +67,7 @@ def add_place(parser: argparse.ArgumentParser, flag: str, required: bool = True)
         dest="origin" if flag == "--from" else "destination",
         required=required,
         metavar="PLACE",
-        help="a node id, or lat,lon",
+        help="a node id, or lat,lon" + ", or lat,lon,heading" * (flag == "--from"),
     )
 
 
@@ -104,6 +113,13 @@ def add_period(parser: argparse.ArgumentParser) -> None:
         default=DEFAULT_PERIOD_S,
         metavar="TIME",
         help="timestamps are grouped into periods this long (default: 1h)",
+    )
+
+
+def add_directions(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--steps", action="store_true", help="also print the directions")
+    parser.add_argument(
+        "--geojson", type=Path, metavar="FILE", help="also write the route as a GeoJSON file"
     )
 
 

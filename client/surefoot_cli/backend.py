@@ -8,24 +8,33 @@ from concurrent.futures import Future
 from contextlib import AbstractContextManager, contextmanager
 from datetime import datetime, tzinfo
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, TypeVar
 from zoneinfo import ZoneInfo
 
 from surefoot.results import Guidance, Place, Route, Trip
 from surefoot_cli import clock
-from surefoot_cli.arguments import add_step
+from surefoot_cli.arguments import add_step, metres
 from surefoot_cli.errors import Abandoned, UsageError
 from surefoot_cli.routing import Routing
 from surefoot_cli.server import add_server_options, connect
 from surefoot_cli.terminal import doing, note
+from surefoot_engine.limits import DEFAULT_SNAP_RADIUS_M
 
 if TYPE_CHECKING:
     from surefoot_client import Client
     from surefoot_engine import Network, Router
 
 Result = TypeVar("Result")
-Guide: TypeAlias = Callable[[str, float, int | None], Guidance]
-"""Takes a place, the time left and the edge just driven."""
+Guide: TypeAlias = Callable[[str, float, int | None, datetime | None], Guidance]
+"""Takes a place, the time left, the edge just driven and the moment of asking."""
+
+
+class Week(NamedTuple):
+    """How a network's travel times change through the week."""
+
+    time_zone: str | None
+    has_sets: bool
+    has_pace: bool
 
 
 def add_backend(parser: argparse.ArgumentParser) -> None:
@@ -40,20 +49,28 @@ def add_backend(parser: argparse.ArgumentParser) -> None:
 
 
 def add_conditions(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("which travel times")
+    group = parser.add_argument_group("conditions")
     when = group.add_mutually_exclusive_group()
     when.add_argument("--time-set", metavar="NAME", help="one of the network's named sets")
     when.add_argument(
         "--depart-at",
         type=clock.moment,
         metavar="WHEN",
-        help="the set in force at 08:30 today, at 2026-03-02T08:30, or now",
+        help="use the travel times of leaving at 08:30 today, at 2026-03-02T08:30, or now",
     )
     group.add_argument(
         "--factor",
         type=float,
         metavar="F",
         help="today's congestion: every time is F times as long",
+    )
+    group.add_argument(
+        "--snap-radius",
+        dest="snap_radius_m",
+        type=metres,
+        metavar="METRES",
+        help="how much further than its nearest road a point may be moved "
+        f"(default: {DEFAULT_SNAP_RADIUS_M:g})",
     )
 
 
@@ -121,8 +138,9 @@ class Backend(ABC):
     @abstractmethod
     def guiding(self, destination: Place) -> AbstractContextManager[Guide]: ...
 
+    @property
     @abstractmethod
-    def _time_zone(self) -> str | None: ...
+    def week(self) -> Week: ...
 
     @cached_property
     def router(self) -> Routing:
@@ -135,11 +153,11 @@ class Backend(ABC):
     @cached_property
     def zone(self) -> tzinfo | None:
         """The network's time zone, if its travel times change through the week."""
-        name = self._time_zone()
-        return ZoneInfo(name) if name else None
+        return ZoneInfo(self.week.time_zone) if self.week.time_zone else None
 
     def _conditions(self, depart_at: datetime | None) -> dict[str, Any]:
-        return {"time_set": self.args.time_set, "depart_at": depart_at, "factor": self.args.factor}
+        given = {name: getattr(self.args, name) for name in ("time_set", "factor", "snap_radius_m")}
+        return given | {"depart_at": depart_at}
 
 
 class _InProcess(Backend):
@@ -156,13 +174,17 @@ class _InProcess(Backend):
 
     @contextmanager
     def guiding(self, destination: Place) -> Iterator[Guide]:
-        router = self.departing(self.depart_at)
-        yield lambda place, left_s, came_by: router.policy(destination, left_s).guide(
-            place, left_s, came_by=came_by
+        yield (
+            lambda place, left_s, came_by, at: (
+                self.departing(at).policy(destination, left_s).guide(place, left_s, came_by=came_by)
+            )
         )
 
-    def _time_zone(self) -> str | None:
-        return self._router.network.time_zone
+    @property
+    def week(self) -> Week:
+        network = self._router.network
+        trip = network.times.trip
+        return Week(network.time_zone, bool(network.time_sets), bool(trip and trip.pace))
 
 
 class _Service(Backend):
@@ -178,11 +200,15 @@ class _Service(Backend):
 
     @contextmanager
     def guiding(self, destination: Place) -> Iterator[Guide]:
-        with self.departing(self.depart_at).policy(destination) as policy:
-            yield lambda place, left_s, came_by: policy.guide(place, left_s, came_by=came_by)
+        with self.departing(None).policy(destination) as policy:
+            yield lambda place, left_s, came_by, at: policy.guide(
+                place, left_s, came_by=came_by, depart_at=at
+            )
 
-    def _time_zone(self) -> str | None:
-        return self._client.status().network.time_zone
+    @cached_property
+    def week(self) -> Week:
+        network = self._client.status().network
+        return Week(network.time_zone, bool(network.time_sets), network.has_pace)
 
 
 @contextmanager

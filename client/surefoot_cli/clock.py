@@ -2,16 +2,11 @@
 
 import argparse
 import re
-from collections.abc import Callable
 from datetime import UTC, datetime, time, timedelta, tzinfo
-from typing import TYPE_CHECKING
 
-from surefoot_engine.limits import MAX_BUDGET_S
 
-if TYPE_CHECKING:
-    from surefoot_engine import Route
-
-_MINUTE = timedelta(minutes=1)
+class Now(datetime):
+    """The moment at which a command was told "now". One that keeps running may read the clock."""
 
 
 def now() -> datetime:
@@ -23,7 +18,7 @@ def moment(text: str) -> datetime | time:
     typed = text.strip()
     try:
         if typed == "now":
-            return now()
+            return Now.fromtimestamp(now().timestamp(), UTC)
         if re.fullmatch(r"\d\d?(:\d\d){1,2}", typed):
             hour, minute, second = (*map(int, typed.split(":")), 0)[:3]
             return time(hour, minute, second)
@@ -50,30 +45,6 @@ def next_after(start: datetime, when: datetime | time, zone: tzinfo | None) -> d
         tomorrow = start.astimezone(zone).date() + timedelta(days=1)
         return today(datetime.combine(tomorrow, when), zone)
     return found
-
-
-def latest_departure(
-    arrive_by: datetime,
-    set_at: Callable[[datetime], str | None],
-    route_at: Callable[[datetime], "Route"],
-) -> tuple["Route", datetime | None]:
-    """The last moment to leave, when the budget depends on the set of times in force just then.
-
-    A schedule changes on whole minutes, so this walks back through them. Leaving before a rush
-    hour starts can be in time where the first minute of it is not.
-    """
-    minute = arrive_by.replace(second=0, microsecond=0)
-    first = route_at(minute)
-    routes = {set_at(minute): first}
-    while first.budget_s is not None and (arrive_by - minute).total_seconds() <= MAX_BUDGET_S + 60:
-        name = set_at(minute)
-        if name not in routes:
-            routes[name] = route_at(minute)
-        budget_s = routes[name].budget_s
-        if budget_s is not None and (leave_at := arrive_by - timedelta(seconds=budget_s)) >= minute:
-            return routes[name], min(leave_at, minute + timedelta(seconds=59))
-        minute -= _MINUTE
-    return first, None
 
 
 def format_moment(when: datetime, zone: tzinfo | None) -> str:

@@ -1,6 +1,7 @@
 """Tables of trips, vehicles and places. A bad row is kept, as its error, so that it fails alone."""
 
 import argparse
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -13,17 +14,21 @@ from surefoot_engine import Trip, Vehicle, limits
 from surefoot_engine.errors import DataError
 from surefoot_engine.internal import Table, read_table
 
+_HEADINGS = ("heading", "heading_deg", "bearing", "course")
+
 
 def _place_headers(column: str, *words: str) -> dict[str, list[str]]:
-    """The headers of a place's own column, and of the two that may stand in for it."""
+    """The headers of a place's own column, of the two that may stand in for it, and its heading."""
     prefixes = words if column != "place" else ("",)
     return {
         column: list(words),
         f"{column}_lat": [f"{p}_{w}" for p in prefixes for w in ("lat", "latitude")],
         f"{column}_lon": [f"{p}_{w}" for p in prefixes for w in ("lon", "lng", "longitude")],
+        f"{column}_heading": [f"{p}_{w}" for p in prefixes for w in _HEADINGS],
     }
 
 
+_POINT = re.compile(r"[(\[ ]*[-−+\d.]+ *, *[-−+\d.]+[)\] ]*")
 _MISSING = "the value is missing"
 _PLACE = _place_headers("place", "place", "node")
 _VEHICLE = {"id": ["id", "vehicle"], "time_left_s": ["time_left_s", "time_left"]} | _PLACE
@@ -105,7 +110,7 @@ def _ids(table: Table) -> list[str]:
 
 def _text(place: Place | DataError) -> str:
     if isinstance(place, tuple):
-        return f"{place[0]},{place[1]}"
+        return ",".join(map(str, place))
     return place if isinstance(place, str) else ""
 
 
@@ -130,7 +135,19 @@ def _places(table: Table, column: str) -> list[Place | DataError]:
         else:
             lacking = lon if north is not None else lat if east is not None else column
             places.append(table.error(row, lacking if lacking in table else lat, _MISSING))
-    return places
+    return list(map(_facing, places, _numbers(table, f"{column}_heading", 0, 360)))
+
+
+def _facing(place: Place | DataError, heading_deg: float | DataError | None) -> Place | DataError:
+    """Only a point takes a heading: a node has no side of the road, and text may have its own."""
+    is_point = isinstance(place, tuple) or (isinstance(place, str) and _POINT.fullmatch(place))
+    if heading_deg is None or not is_point:
+        return place
+    if isinstance(heading_deg, DataError):
+        return heading_deg
+    if isinstance(place, tuple):
+        return place[0], place[1], heading_deg
+    return f"{str(place).strip('()[] ')},{heading_deg:g}"
 
 
 def _seconds(table: Table, column: str, default: float | None) -> list[float | DataError]:

@@ -132,8 +132,17 @@ def format_duration(seconds: float) -> str:
     return head if head and not rest else head + tail
 
 
-def format_chance(probability: float) -> str:
-    """A percentage that never rounds a risk up to a certainty, or a chance down to none."""
+def format_distance(metres: float) -> str:
+    return f"{metres:.0f} m" if metres < 999.5 else f"{metres / 1000:,.1f} km"
+
+
+def format_chance(probability: float, modelled: bool = False) -> str:
+    """A percentage that never rounds a risk up to a certainty, or a chance down to none.
+
+    A model of travel times cannot vouch for the last hundredth.
+    """
+    if modelled and probability > 0.99:
+        return ">99%"
     if 0.9995 <= probability < 1 - 1e-6:
         return ">99.9%"
     if 0 < probability < 0.0005:

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from itertools import groupby
 from typing import Protocol
 
-from surefoot.results import Answer
-from surefoot_engine import Network
+from surefoot.results import Answer, Step, Turn
+from surefoot_cli.terminal import format_distance
 
 
 class Way(Protocol):
@@ -14,6 +14,28 @@ class Way(Protocol):
     def nodes(self) -> Sequence[str]: ...
     @property
     def edges(self) -> Sequence[int]: ...
+    @property
+    def steps(self) -> Sequence[Step]: ...
+
+
+_TURNS = {
+    Turn.DEPART: "Set off on",
+    Turn.STRAIGHT: "Go straight onto",
+    Turn.SLIGHT_LEFT: "Bear left onto",
+    Turn.LEFT: "Turn left onto",
+    Turn.SHARP_LEFT: "Turn sharp left onto",
+    Turn.SLIGHT_RIGHT: "Bear right onto",
+    Turn.RIGHT: "Turn right onto",
+    Turn.SHARP_RIGHT: "Turn sharp right onto",
+    Turn.U_TURN: "Turn round onto",
+    Turn.ROUNDABOUT: "At the roundabout, take",
+    Turn.UNKNOWN: "Take",
+}
+_SNAPS = {
+    "origin_snap_m": "the origin",
+    "snap_m": "the vehicle",
+    "destination_snap_m": "the destination",
+}
 
 
 def caveats(answer: Answer) -> list[str]:
@@ -32,19 +54,31 @@ def caveats(answer: Answer) -> list[str]:
     return notes
 
 
-def streets(way: Way, network: Network | None) -> list[str]:
+def snaps(answer: Answer) -> str:
+    """By how much an answer's points were moved onto roads. Empty if it had none."""
+    moved = ((what, getattr(answer, field, None)) for field, what in _SNAPS.items())
+    return ", ".join(f"{what} by {format_distance(m)}" for what, m in moved if m is not None)
+
+
+def snap_notes(answer: Answer) -> list[str]:
+    return [f"Snapped to a road: {moved}."] if (moved := snaps(answer)) else []
+
+
+def instruction(step: Step) -> str:
+    return f"{_TURNS[step.turn]} {step.name or 'an unnamed road'}"
+
+
+def streets(way: Way) -> list[str]:
     """The named streets that a route drives, in order."""
-    names = network.topology.names if network else None
-    driven = filter(None, (names[edge] for edge in way.edges)) if names is not None else ()
-    return [name for name, _ in groupby(driven)]
+    return [name for name, _ in groupby(step.name for step in way.steps if step.name)]
 
 
-def via(ways: Sequence[Way], network: Network | None) -> list[str]:
+def via(ways: Sequence[Way]) -> list[str]:
     """A few words for each route: its main streets, or else a node that sets it apart."""
     users = Counter(node for nodes in {tuple(way.nodes) for way in ways} for node in nodes)
 
     def describe(way: Way) -> str:
-        if main := _main_streets(way, network):
+        if main := _main_streets(way):
             return "via " + ", ".join(main)
         inner = way.nodes[1:-1]
         if not inner:
@@ -56,13 +90,11 @@ def via(ways: Sequence[Way], network: Network | None) -> list[str]:
     return [describe(way) for way in ways]
 
 
-def _main_streets(way: Way, network: Network | None) -> list[str]:
+def _main_streets(way: Way) -> list[str]:
     """The one or two streets on which most of the time is spent, in the order driven."""
-    if network is None or network.topology.names is None:
-        return []
     spent_s: defaultdict[str, float] = defaultdict(float)
-    for edge in way.edges:
-        spent_s[network.topology.names[edge]] += network.times.mean_s[edge]
+    for step in way.steps:
+        spent_s[step.name] += step.expected_time_s
     spent_s.pop("", None)
     longest = sorted(spent_s, key=lambda name: -spent_s[name])[:2]
     return [

@@ -45,6 +45,17 @@ def test_a_bad_row_fails_alone_and_names_its_place(table):
     ]
 
 
+def test_a_heading_goes_with_a_point(table):
+    path = table(
+        'id,place,lat,lon,Heading\na,,1,2,90\nb,"1,2",,,0\nc,,1,2,\nd,depot,,,9\ne,,1,2,361\n'
+    )
+    *good, (_, bad) = read_vehicles(path, 5.0)
+    assert [vehicle.place for _, vehicle in good] == [(1, 2, 90), "1,2,0", (1, 2), "depot"]
+    assert "line 6, column Heading" in str(bad)
+    [row] = read_trips(table("from_lat,from_lon,from_heading,to\n1,2,45,b\n"), 5.0)
+    assert (row.origin, row.trip.origin) == ("1.0,2.0,45.0", (1, 2, 45))
+
+
 def test_places_go_by_their_ids(table):
     assert read_places(table("id,lat,lon\nshop,1,2\n,3,4\n")) == [
         ("shop", (1, 2)),
@@ -62,9 +73,11 @@ def test_a_missing_column_is_named(table):
 
 def test_a_table_of_something_else_is_told_which_columns_count(table):
     path = table("colour,size\nred,3\n")
-    with pytest.raises(DataError, match="none of the columns id, time_left_s, place, lat, lon; f"):
+    with pytest.raises(
+        DataError, match="none of the columns id, time_left_s, place, lat, lon, heading; f"
+    ):
         read_vehicles(path, None)
     with pytest.raises(DataError, match="none of the columns id, budget_s, from, from_lat, "):
         read_trips(path, None)
-    with pytest.raises(DataError, match="id, place, lat, lon; found 'colour, size'"):
+    with pytest.raises(DataError, match="id, place, lat, lon, heading; found 'colour, size'"):
         read_places(path)

@@ -4,6 +4,7 @@ import base64
 import csv
 import io
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -11,7 +12,7 @@ from PIL import Image
 from playwright.sync_api import expect, sync_playwright
 
 from surefoot_cli.terminal import format_chance
-from surefoot_engine import Router, load_network
+from surefoot_engine import Router, load_network, save_network
 from surefoot_engine.city import generate_city
 
 BEST, FASTEST, SIDE_STREET = (0x00, 0x79, 0x6F), (0xCF, 0x5A, 0x0C), (0xD9, 0xD5, 0xCA)
@@ -101,6 +102,15 @@ def test_a_huge_budget_does_not_flatten_the_curves(draw, trip):
     expect(page.locator("#budget")).to_have_text("168h00m")
     expect(page.locator("#fastest-chance")).to_have_text("100.0%")
     assert 960 <= float(page.get_attribute("#slider", "max")) < 2000
+
+
+def test_a_modelled_chance_stops_at_99(draw, trip, tmp_path):
+    network = load_network(trip[0])
+    save_network(replace(network, times=replace(network.times, modelled=True)), tmp_path / "model")
+    page = draw(tmp_path / "model", *trip[1:], "--budget", 960)
+    expect(page.locator("#best-chance")).to_have_text(">99%")
+    expect(page.locator("#policy-chance")).to_have_text(">99%")
+    expect(page.locator("#fastest-chance")).to_have_text("80.0%")
 
 
 def test_a_trip_of_no_length_has_a_page(draw, trip):

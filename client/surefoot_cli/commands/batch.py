@@ -1,7 +1,8 @@
 """Find the most reliable route for each trip of a table, on all cores or on a service.
 
 The table has `from`, `to` and `budget_s`, and may have `id`. `from_lat` and `from_lon` can stand
-for `from`, and likewise for `to`. The answer is CSV with one row a trip, in the same order.
+for `from`, and likewise for `to`; `from_heading` is that of a moving vehicle. The answer is CSV
+with one row a trip, in the same order.
 
   surefoot batch city trips.csv -o routes.csv
 """
@@ -22,6 +23,7 @@ _COLUMNS = (
     *("id", "from", "to", "budget_s", "status", "probability", "proven_optimal", "upper_bound"),
     *("expected_time_s", "least_expected_probability", "least_expected_time_s"),
     *("modelled", "time_set", "network_version", "error", "nodes"),
+    *("distance_m", "origin_snap_m", "destination_snap_m"),
 )
 
 

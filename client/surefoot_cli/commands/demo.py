@@ -13,7 +13,7 @@ from surefoot_cli.report import format_mean
 from surefoot_cli.terminal import format_chance, format_duration, note, say, say_table
 from surefoot_cli.trip_map import render_map
 from surefoot_cli.wording import via
-from surefoot_engine import Frontier, Network, Route
+from surefoot_engine import Frontier, Route
 from surefoot_engine.city import City, generate_city
 
 _BUDGETS_S = (480, 600, 720, 840, 960, 1200)
@@ -48,9 +48,10 @@ def run(args: argparse.Namespace) -> None:
     say()
     say(f"From {city.origin} to the {city.destination}. The ring motorway is quick, until it jams.")
     say()
-    _say_routes(routes, network)
+    _say_routes(routes)
     say()
-    chance, rival = map(format_chance, (safe.probability, safe.least_expected_probability))
+    chance = format_chance(safe.probability, safe.modelled)
+    rival = format_chance(safe.least_expected_probability, safe.modelled)
     say(f"Allow {format_duration(safe.budget_s)} to be on time with a chance of {chance}.")
     fastest = format_mean(safe.least_expected_time_s)
     say(f"The fastest route on average takes {fastest}, and would give you {rival}.")
@@ -80,17 +81,17 @@ def _ask_service(city: City) -> tuple[list[Route], Route, Frontier]:
         return routes, client.budget_for(*trip, _WANTED), client.frontier(*trip)
 
 
-def _say_routes(routes: list[Route], network: Network) -> None:
+def _say_routes(routes: list[Route]) -> None:
     rows = [("Budget", "Most reliable route", "Mean time", "Its chance", "The fastest's chance")]
     rows += [
         (
             format_duration(route.budget_s or 0),
             name,
             format_mean(route.expected_time_s or 0),
-            format_chance(route.probability),
-            format_chance(route.least_expected_probability),
+            format_chance(route.probability, route.modelled),
+            format_chance(route.least_expected_probability, route.modelled),
         )
-        for route, name in zip(routes, via(routes, network), strict=True)
+        for route, name in zip(routes, via(routes), strict=True)
     ]
     say_table(rows, "><>>>")
 

@@ -12,9 +12,9 @@ from surefoot_cli import arguments
 from surefoot_cli.backend import add_backend, add_conditions, interruptibly, open_backend
 from surefoot_cli.output import say_json
 from surefoot_cli.report import format_mean, say_caveats
-from surefoot_cli.terminal import format_chance, format_duration, say, say_table
+from surefoot_cli.terminal import format_chance, format_distance, format_duration, say, say_table
 from surefoot_cli.wording import via
-from surefoot_engine import Frontier, Network, Status
+from surefoot_engine import Frontier, Status
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -50,14 +50,14 @@ def run(args: argparse.Namespace) -> None:
     elif not frontier.routes:
         say(f"Too late: no route {trip} arrives within {format_duration(frontier.horizon_s or 0)}.")
     else:
-        _say_routes(frontier, backend.network)
+        _say_routes(frontier)
     say_caveats(frontier)
 
 
-def _say_routes(frontier: Frontier, network: Network | None) -> None:
-    rows = [("Budget", "to", "Chance", "to", "Mean time", "Route")]
+def _say_routes(frontier: Frontier) -> None:
+    rows = [("Budget", "to", "Chance", "to", "Mean time", "Route", "Distance")]
     sure = 0
-    for route, name in zip(frontier.routes, via(frontier.routes, network), strict=True):
+    for route, name in zip(frontier.routes, via(frontier.routes), strict=True):
         ends_s = route.from_budget_s, route.to_budget_s
         low, high = (
             frontier.probabilities[bisect_right(frontier.budgets_s, s) - 1] for s in ends_s
@@ -70,12 +70,15 @@ def _say_routes(frontier: Frontier, network: Network | None) -> None:
             (
                 format_duration(ends_s[0]),
                 format_duration(ends_s[1]),
-                format_chance(low),
-                format_chance(high),
+                format_chance(low, frontier.modelled),
+                format_chance(high, frontier.modelled),
                 format_mean(route.expected_time_s),
                 name + (" (the fastest on average)" if fastest else ""),
+                "" if route.distance_m is None else format_distance(route.distance_m),
             )
         )
-    say_table(rows, ">>>>>")
+    say_table(
+        rows if frontier.routes[0].distance_m is not None else [row[:-1] for row in rows], ">>>>><>"
+    )
     if sure:
         say(f"Beyond that the trip is all but certain; --json lists the other routes ({sure}).")

@@ -1,7 +1,7 @@
 """Write the chance within a budget, or the budget for a chance, for all pairs of places.
 
 The answer is CSV with one row a pair, column by column. A table of places has `place` (or `lat`
-and `lon`), and may have `id`.
+and `lon`), and may have `id` and `heading`.
 
   surefoot matrix city --from home depot --to airport hospital --budget 12m
   surefoot matrix city --origins stops.csv --destinations stops.csv --probability 95%
@@ -25,6 +25,7 @@ from surefoot_engine.errors import DataError
 _COLUMNS = (
     *("from", "to", "status", "probability", "budget_s", "proven_optimal"),
     *("modelled", "time_set", "network_version", "error"),
+    *("distance_m", "origin_snap_m", "destination_snap_m"),
 )
 
 

@@ -1,6 +1,7 @@
 """Rank vehicles by their chance of reaching one place in time, if guided turn by turn.
 
-The table has `id`, `place` (or `lat` and `lon`) and `time_left_s`.
+The table has `id`, `place` (or `lat` and `lon`) and `time_left_s`. It may have `heading`, in
+degrees clockwise from north, which puts a moving vehicle on the road that it is driving.
 
   surefoot rank city --to hospital --vehicles fleet.csv
 """
@@ -13,7 +14,7 @@ from surefoot_cli.backend import add_backend, add_conditions, interruptibly, ope
 from surefoot_cli.input_tables import read_vehicles
 from surefoot_cli.output import fields, say_json
 from surefoot_cli.report import Tally, format_mean, say_caveats
-from surefoot_cli.terminal import format_chance, say_table
+from surefoot_cli.terminal import format_chance, format_distance, say_table
 from surefoot_engine import RankedVehicle, Status, Vehicle
 
 
@@ -39,7 +40,13 @@ def run(args: argparse.Namespace) -> int:
     if args.json:
         say_json(fields(ranking) | {"vehicles": ranked})
     else:
-        say_table([("Vehicle", "Chance", "Mean time", ""), *map(_row, ranked)], "<>>")
+        snapped = any(vehicle.snap_m is not None for vehicle in ranked)
+        header = "Vehicle", "Chance", "Mean time", "Snapped", ""
+        table = [header, *(_row(vehicle, ranking.modelled) for vehicle in ranked)]
+        if snapped:
+            say_table(table, "<>>>")
+        else:
+            say_table([(*row[:3], row[4]) for row in table], "<>>")
         say_caveats(ranking)
     tally = Tally("vehicles")
     for vehicle in ranked:
@@ -47,10 +54,11 @@ def run(args: argparse.Namespace) -> int:
     return tally.finish()
 
 
-def _row(vehicle: RankedVehicle) -> tuple[str, ...]:
+def _row(vehicle: RankedVehicle, modelled: bool) -> tuple[str, ...]:
     return (
         vehicle.id,
-        "" if vehicle.probability is None else format_chance(vehicle.probability),
+        "" if vehicle.probability is None else format_chance(vehicle.probability, modelled),
         "" if vehicle.expected_time_s is None else format_mean(vehicle.expected_time_s),
+        "" if vehicle.snap_m is None else format_distance(vehicle.snap_m),
         vehicle.error or ("" if vehicle.status == Status.OK else vehicle.status.replace("_", " ")),
     )

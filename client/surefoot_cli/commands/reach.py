@@ -9,7 +9,7 @@ from surefoot_cli import arguments
 from surefoot_cli.backend import add_backend, add_conditions, interruptibly, open_backend
 from surefoot_cli.output import opened, to_json
 from surefoot_cli.terminal import format_chance, format_duration, note
-from surefoot_cli.wording import caveats
+from surefoot_cli.wording import caveats, snap_notes
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -34,10 +34,12 @@ def run(args: argparse.Namespace) -> None:
             "Searching",
             lambda: backend.router.reach(args.destination, args.budget_s, args.probability),
         )
-    about = {name: getattr(reach, name) for name in ("network_version", "time_set", "modelled")}
+    names = "network_version", "time_set", "modelled", "destination_snap_m"
+    about = {name: getattr(reach, name) for name in names}
     with opened(args.output) as file:
         print(to_json(reach if args.json else reach.geojson | about), file=file)
-    within = f"within {format_duration(args.budget_s)}, with {format_chance(args.probability)}"
+    chance = format_chance(args.probability, reach.modelled)
+    within = f"within {format_duration(args.budget_s)}, with {chance}"
     note(f"Nodes that reach {args.destination} {within} or more: {len(reach.nodes):,}")
-    for line in caveats(reach):
+    for line in *snap_notes(reach), *caveats(reach):
         note(line)

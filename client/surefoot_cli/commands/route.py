@@ -11,10 +11,12 @@ from pathlib import Path
 
 from surefoot_cli import arguments, clock
 from surefoot_cli.backend import Backend, add_backend, add_conditions, interruptibly, open_backend
+from surefoot_cli.departure import latest_departure
 from surefoot_cli.errors import CommandError, UsageError
 from surefoot_cli.output import opened, say_json
-from surefoot_cli.report import drawn, format_mean, path_rows, say_caveats
+from surefoot_cli.report import drawn, format_mean, path_rows, say_caveats, say_steps, write_geojson
 from surefoot_cli.terminal import format_chance, format_duration, note, say, say_table
+from surefoot_cli.wording import snaps
 from surefoot_engine import Pruning, Route, Status, limits
 
 DEFAULT_PROBABILITY = 0.95
@@ -38,6 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="say when to leave for 09:30, with --probability (default: 95%%); "
         "with --depart-at, the time between them is the budget",
     )
+    arguments.add_directions(parser)
     parser.add_argument("--map", type=Path, metavar="FILE.html", help="also draw the trip")
     arguments.add_json(parser)
     parser.add_argument(
@@ -61,6 +64,8 @@ def run(args: argparse.Namespace) -> None:
             say_json(drawn(route) | local)
         else:
             _say(backend, route, leave_at, arrive_by)
+        if args.geojson:
+            write_geojson(route, args.geojson)
         if args.map:
             _draw(backend, args, route, leave_at)
 
@@ -101,11 +106,13 @@ def _ask(
         return backend.departing(at).budget_for(*trip, wanted, max_labels=args.max_labels)
 
     def set_at(at: datetime) -> str | None:
+        if not backend.week.has_sets:
+            return None
         # A trip of no length is the cheapest question whose answer names its set.
         return backend.departing(at).route(args.destination, args.destination, 0).time_set
 
     if arrive_by and backend.zone and args.time_set is None:
-        return *clock.latest_departure(arrive_by, set_at, route_at), arrive_by
+        return *latest_departure(arrive_by, set_at, route_at), arrive_by
     route = route_at(backend.depart_at)
     if arrive_by and route.budget_s is not None:
         leave_at = arrive_by - timedelta(seconds=route.budget_s)
@@ -119,11 +126,13 @@ def _say(
     trip = f"from {args.origin} to {args.destination}"
     if route.status == Status.UNREACHABLE:
         say(f"Unreachable: no open road leads {trip}.")
-        say_caveats(route)
+        wider = ["A wider --snap-radius lets a point move to a road that does."]
+        say_caveats(route, *wider if snaps(route) else ())
         return
     assert route.budget_s is not None
     assert route.least_expected_time_s is not None
-    budget, chance = format_duration(route.budget_s), format_chance(route.probability)
+    budget = format_duration(route.budget_s)
+    chance = format_chance(route.probability, route.modelled)
     if route.status == Status.TOO_LATE:
         say(f"Too late: no route {trip} arrives within {budget}. This is the fastest on average.")
     elif leave_at and arrive_by and not args.depart_at:
@@ -135,23 +144,24 @@ def _say(
     else:
         say(f"{chance} chance of getting {trip} within {budget}.")
 
-    rows = path_rows(route, backend.network)
+    rows = path_rows(route)
     if route.status == Status.OK:
         fastest = format_mean(route.least_expected_time_s)
-        its_chance = format_chance(route.least_expected_probability)
+        its_chance = format_chance(route.least_expected_probability, route.modelled)
         rows.append(("Compare", f"the fastest route on average ({fastest}) has {its_chance}"))
     if not route.proven_optimal:
-        bound = format_chance(route.upper_bound)
+        bound = format_chance(route.upper_bound, route.modelled)
         rows.append(("At best", f"no route has more than {bound}; raise --max-labels to know"))
     if args.pruning in (Pruning.POLICY, Pruning.PATH) and route.stats.pruning != args.pruning:
         ran = f"{route.stats.pruning}, as no {args.pruning} potentials serve this trip"
         rows.append(("Pruning", f"{ran}; see surefoot preprocess"))
-    snaps = {"--from": route.origin_snap_m, "--to": route.destination_snap_m}
-    if moved := [f"{flag} by {m:,.0f} m" for flag, m in snaps.items() if m is not None]:
-        rows.append(("Snapped", ", ".join(moved) + " to the nearest road"))
     say()
     say_table(rows)
-    say_caveats(route)
+    if args.steps:
+        say_steps(route)
+    any_time = not (leave_at or args.depart_at or args.time_set) and backend.week.has_pace
+    hint = ["This is for leaving at any time of the week; --depart-at gives a sharper answer."]
+    say_caveats(route, *hint if any_time else ())
 
 
 def _draw(

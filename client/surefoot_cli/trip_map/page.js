@@ -5,6 +5,7 @@ const append = (parent, tag, text = "") =>
   Object.assign(parent.appendChild(document.createElement(tag)), { textContent: text });
 
 function formatChance(chance) {
+  if (trip.modelled && chance > 0.99) return ">99%";
   if (chance >= 0.9995 && chance < 1 - 1e-6) return ">99.9%";
   if (chance > 0 && chance < 0.0005) return "<0.1%";
   return `${(100 * chance).toFixed(1)}%`;
@@ -55,10 +56,11 @@ function show(budget) {
   // Where no route has a chance, the one to take is the fastest on average.
   const current = ranges.findLastIndex(({ from_s }) => from_s <= budget + 1e-7);
   const route = ranges[current]?.route ?? 0;
-  for (const [name, { via, expected_time_s }] of [["best", routes[route]], ["fastest", routes[0]]]) {
+  for (const [name, { via, expected_time_s, distance }] of [["best", routes[route]], ["fastest", routes[0]]]) {
     write(`${name}-via`, via);
     byId(`${name}-via`).title = via;
-    write(`${name}-mean`, `${formatDuration(+expected_time_s.toFixed(expected_time_s < 60 ? 1 : 0))} on average`);
+    const mean = formatDuration(+expected_time_s.toFixed(expected_time_s < 60 ? 1 : 0));
+    write(`${name}-mean`, `${mean} on average${distance ? `, ${distance}` : ""}`);
   }
   write("budget", formatDuration(budget));
   slider.value = budget;

@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 
 from surefoot_cli.routing import Routing
+from surefoot_cli.terminal import format_distance
 from surefoot_cli.trip_map.drawing import project, road_layers, schematic
-from surefoot_cli.wording import caveats, via
+from surefoot_cli.wording import caveats, snap_notes, via
 from surefoot_engine import Frontier, Network
 
 _SCRIPTS = ("map.js", "chart.js", "page.js")
@@ -38,6 +39,7 @@ def render_map(
         "destination": destination,
         "budget_s": budget_s,
         "horizon_s": frontier.horizon_s,
+        "modelled": frontier.modelled,
         "curves": _curves(frontier),
         **_picture(frontier, network),
     }
@@ -77,7 +79,7 @@ def _picture(frontier: Frontier, network: Network | None) -> dict[str, Any]:
     distinct = {route.edges: route for route in (frontier.least_expected, *frontier.routes)}
     routes = list(distinct.values())
     number = {edges: k for k, edges in enumerate(distinct)}
-    notes = caveats(frontier)
+    notes = snap_notes(frontier) + caveats(frontier)
 
     to_scale = all(route.geometry for route in routes)
     roads = []
@@ -99,8 +101,13 @@ def _picture(frontier: Frontier, network: Network | None) -> dict[str, Any]:
         "to_scale": to_scale,
         "roads": roads,
         "routes": [
-            {"line": line.round(1).tolist(), "via": name, "expected_time_s": route.expected_time_s}
-            for route, line, name in zip(routes, lines, via(routes, network), strict=True)
+            {
+                "line": line.round(1).tolist(),
+                "via": name,
+                "expected_time_s": route.expected_time_s,
+                "distance": route.distance_m and format_distance(route.distance_m),
+            }
+            for route, line, name in zip(routes, lines, via(routes), strict=True)
         ],
         "ranges": [
             {"route": number[each.edges], "from_s": each.from_budget_s, "to_s": each.to_budget_s}
