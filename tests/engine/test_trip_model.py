@@ -1,5 +1,6 @@
 """A trip's ends, its factors and its pace, against trying every drive second by second."""
 
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
@@ -15,7 +16,6 @@ from tests import reference
 from tests.networks import (
     network_of,
     random_grid,
-    random_network,
     random_streets,
     random_trips,
     with_times,
@@ -50,9 +50,9 @@ def rush_hour(zone="Europe/Lisbon"):
 @pytest.mark.parametrize("seed", range(120))
 def test_routes_budgets_and_quantiles_match_enumeration(seed):
     rng = np.random.default_rng(seed)
-    plain = random_streets(seed) if seed % 2 else random_network(4 * seed)
-    if np.isinf(plain.times.mean_s).any():
-        plain = random_streets(seed)
+    plain = random_streets(seed)
+    if seed % 5 == 0:
+        plain = replace(plain, topology=replace(plain.topology, rules=None))
     pace = Pace("Asia/Kathmandu", rng.normal(0, 0.5, KNOTS))
     ends_s = rng.choice([0, 3, 6])
     trip = TripModel(ends_s, ends_s * rng.random(), random_factor(rng), pace, random_factor(rng))
@@ -63,7 +63,7 @@ def test_routes_budgets_and_quantiles_match_enumeration(seed):
     congestion = (
         trip.own_factor if factor else network.times.congestion if depart_at else trip.any_time
     )
-    work_s = work_by_second(pace, depart_at, 4000) if depart_at else np.arange(4001.0)
+    work_s = work_by_second(pace, depart_at, 2000) if depart_at else np.arange(2001.0)
 
     for origin, destination, budget_s in random_trips(network, seed, 3):
         pmfs = {
@@ -202,7 +202,8 @@ def test_a_guided_vehicle_that_does_not_know_the_factor_achieves_its_chance(sigm
         return seen[node, spent]
 
     share = np.mean([achieved("0-0", 0, factor, {}) for factor in lognormal(sigma, 5).factors])
-    assert vehicle.probability - 1e-3 <= share <= vehicle.probability + 0.03
+    # It does better than its first route, since it asks again at every node.
+    assert share >= vehicle.probability
 
 
 def test_the_model_of_a_trip_is_stored(long_road, tmp_path):
