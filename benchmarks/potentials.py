@@ -79,9 +79,9 @@ def measure(routers, rows, trips):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("network")
-    parser.add_argument("--grids", type=int, nargs="+", default=[10, 26])
-    parser.add_argument("--budgets", type=int, nargs="+", default=[800, 1000, 1200, 1400, 1600])
-    parser.add_argument("--trips", type=int, default=3, help="for each budget")
+    parser.add_argument("--grids", type=int, nargs="+", default=[26])
+    parser.add_argument("--budgets", type=int, nargs="+", default=[800, 1600])
+    parser.add_argument("--trips", type=int, default=25, help="for each budget")
     parser.add_argument("--most-pairs", type=int, default=5000, help="of nodes, in two regions")
     parser.add_argument("--whole", action="store_true", help="only time building every region")
     parser.add_argument("--keep", type=Path, help="build here, and use what is already there")

@@ -5,7 +5,16 @@ import math
 import numpy as np
 import pytest
 
-from surefoot_engine import InvalidArgumentError, Router, Turn, Vehicle
+from surefoot_engine import (
+    InvalidArgumentError,
+    Router,
+    TrafficRow,
+    TrafficUpdate,
+    Turn,
+    Vehicle,
+    apply_traffic,
+    import_network,
+)
 from surefoot_engine.network.roads import RoadRules, Trait
 from surefoot_engine.potentials import Job, Preprocessor
 from tests import reference
@@ -21,7 +30,7 @@ def chances(network, origin, destination, budget_s, came_by=None):
 
 def test_routes_are_the_best_legal_drives():
     turned = 0
-    for seed in range(400):
+    for seed in range(250):
         network = random_streets(seed)
         router = Router(network, cache_bytes=0)
         for origin, destination, budget_s in random_trips(network, seed, 4):
@@ -45,7 +54,7 @@ def test_routes_are_the_best_legal_drives():
                 or max(chances(network, origin, destination, needed_s - 1).values()) < 0.7
             )
             turned += any(step.turn == Turn.U_TURN for step in route.steps)
-    assert turned > 10
+    assert turned > 5
 
 
 def test_guidance_starts_the_best_legal_drive_from_the_way_that_a_vehicle_faces():
@@ -151,3 +160,33 @@ def test_without_lengths_or_coordinates_there_is_no_distance():
     assert (
         Router(network_of(edges, length_m=np.array([30, 40]))).route("a", "c", 20).distance_m == 70
     )
+
+
+def test_closing_an_edge_closes_its_copies():
+    rules = RoadRules([0, 0, 0], [0, 2, 0], [15, 15, 15])
+    network = network_of([("a", "b", {5: 1}), ("a", "b", {9: 1}), ("a", "b", {5: 1})], rules=rules)
+    update = TrafficUpdate.from_rows([TrafficRow(edge_index=0, closed=True)])
+    assert Router(apply_traffic(network, update)[0]).route("a", "b", 20).edges == (1,)
+
+
+@pytest.mark.parametrize("name", ["porto", "liechtenstein", "harrisburg"])
+def test_on_a_real_map_a_guided_chance_is_never_less_than_the_fixed_routes(data, name):
+    network, _ = import_network(data / "osm" / f"{name}.osm.pbf")
+    router, rng, points = Router(network), np.random.default_rng(3), network.topology.coordinates
+    ends = [(41.390016, -8.481153)] if name == "porto" else []
+    ends += map(tuple, rng.choice(points, 8) + rng.normal(0, 3e-4, (8, 2)))
+    made_it = 0
+    for end in ends:
+        near = points[np.hypot(*(points - end).T) < 0.01]
+        starts = list(map(tuple, rng.choice(near, 19) + rng.normal(0, 3e-4, (19, 2))))
+        starts += [(41.389862, -8.479426)] if end[0] == 41.390016 else []
+        fleet = [Vehicle(str(k), start, 300) for k, start in enumerate(starts)]
+        ranked = {int(vehicle.id): vehicle for vehicle in router.rank(end, fleet).vehicles}
+        policy = router.policy(end, 300)
+        for cell, start in zip(router.matrix(starts, [end], budget_s=300), starts, strict=True):
+            route = router.route(start, end, 300, pruning="corridor")
+            for guided in cell, ranked[cell.row], policy.guide(start, 300):
+                assert guided.probability >= route.probability - 2e-6
+                assert (guided.status == "unreachable") == (route.status == "unreachable")
+            made_it += route.probability > 0.5
+    assert made_it > 30

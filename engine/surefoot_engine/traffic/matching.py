@@ -45,6 +45,12 @@ def _edge_pairs(topology: Topology) -> _Pairs:
 
 
 @kept_with
+def _road_pairs(topology: Topology) -> _Pairs:
+    assert topology.rules
+    return _Pairs(topology.rules.road, topology.tail)
+
+
+@kept_with
 def _segment_pairs(topology: Topology) -> tuple[_Pairs, I64]:
     """Segments by their ends, and the OSM ids inside edges, which are numbered after the nodes."""
     segments, nodes = segments_of(topology), topology.node_count
@@ -71,7 +77,11 @@ def match_edges(topology: Topology, update: TrafficUpdate) -> Matches:
     ):
         named = np.array([bool(ids[row]) for row in direct.tolist()], np.bool_)
         agrees &= ~named | (number[direct] == end[index])
-    return _merged(Matches(rows, edges), Matches(direct[agrees], index[agrees]))
+    direct, index = direct[agrees], index[agrees]
+    if topology.rules is not None:  # News of an edge is news of its copies.
+        which, index = _road_pairs(topology).find(topology.rules.road[index], topology.tail[index])
+        direct = direct[which]
+    return _merged(Matches(rows, edges), Matches(direct, index))
 
 
 def match_segments(topology: Topology, update: TrafficUpdate, edges: Matches) -> Matches:
