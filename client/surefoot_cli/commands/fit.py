@@ -72,8 +72,7 @@ def run(args: argparse.Namespace) -> None:
     check_destination(args.output)
     if sum(path.stat().st_size for path in args.observations if path.is_file()) > _SLOW_BYTES:
         note("Fitting travel times ...")
-    if args.network:
-        compile_if_needed()
+    compile_if_needed()
     with Stages() as progress:
         network, report = fit_network(
             args.observations,

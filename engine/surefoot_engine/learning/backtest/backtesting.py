@@ -50,6 +50,7 @@ def backtest(
         tell("Routing", done, total)
 
     if kind == Kind.OBSERVATIONS:
+        calendar.time_zone = network.time_zone
         rows = read_rows(sources, calendar, lambda done: tell("Reading rows", done, None))
         count = trips or limits.DEFAULT_BACKTEST_TRIPS
         return judge_random_trips(router, rows, count, seed, coverage, routing)

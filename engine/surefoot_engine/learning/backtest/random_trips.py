@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,9 +11,11 @@ from surefoot_engine.learning.backtest.promises import Promise, promises_for, ro
 from surefoot_engine.learning.backtest.replay import Replay
 from surefoot_engine.learning.backtest.scores import LEVELS, Backtest, Tallies
 from surefoot_engine.learning.observed.edge_times import Observations, observe
+from surefoot_engine.learning.observed.periods import pace_in
 from surefoot_engine.learning.observed.rows import Rows
 from surefoot_engine.network.connectivity import connectivity
 from surefoot_engine.network.network import Network
+from surefoot_engine.network.travel_times import TravelTimes
 from surefoot_engine.router import Router
 from surefoot_engine.util.parallel import in_order
 
@@ -28,9 +31,9 @@ def judge_random_trips(
     coverage: float,
     progress: Callable[[int, int], object],
 ) -> Backtest:
-    network, tallies, unjudged = router.network, Tallies(len(rows.periods)), 0
-    seen = observe(rows, network.topology)
-    routers = routers_by_period(router, rows.periods, rows.period[rows.usable], rows.name)
+    network, seen = _comparable(router.network, observe(rows, router.network.topology), rows)
+    tallies, unjudged = Tallies(len(rows.periods)), 0
+    routers = routers_by_period(Router(network), rows.periods, rows.period[rows.usable], rows.name)
     pairs = draw_trips(network, seen, count, seed)
     if not pairs:
         raise DataError(f"{rows.name}: no trip was found between the observed nodes")
@@ -66,6 +69,24 @@ def judge_random_trips(
         set_aside=tuple(rows.set_aside),
         unjudged_drives=unjudged,
     )
+
+
+def _comparable(network: Network, seen: Observations, rows: Rows) -> tuple[Network, Observations]:
+    """Sums of roads' times have no ends. Where periods have times, the week's pace is taken out."""
+
+    def without_ends(times: TravelTimes) -> TravelTimes:
+        if not (times.trip and times.trip.ends_s):
+            return times
+        return replace(times, trip=replace(times.trip, ends_s=0.0, ends_sd_s=0.0))
+
+    times = without_ends(network.times)
+    if times.trip and (pace := times.trip.pace):
+        steady = seen.over(pace_in(rows.periods, pace))
+        if not np.isnan(steady.time_s).any():
+            flat = replace(pace, week=np.zeros_like(pace.week))
+            seen, times = steady, replace(times, trip=replace(times.trip, pace=flat, any_time=None))
+    sets = {name: without_ends(each) for name, each in network.time_sets.items()}
+    return replace(network, times=times, time_sets=sets), seen
 
 
 def draw_trips(

@@ -11,6 +11,7 @@ from surefoot_engine.learning.fit.trips.day_factor import day_factor_of
 from surefoot_engine.learning.observed.edge_times import observe
 from surefoot_engine.learning.observed.kinds import Kind, kind_of
 from surefoot_engine.learning.observed.ledger import Ledger, SetAside, Sources, listed
+from surefoot_engine.learning.observed.periods import Calendar, pace_in
 from surefoot_engine.learning.observed.rows import read_rows
 from surefoot_engine.limits import MAX_FACTOR, MIN_FACTOR
 from surefoot_engine.network.network import Network
@@ -47,8 +48,16 @@ def estimate_factor(
     if (kind := kind_of(sources, network.topology)) != Kind.OBSERVATIONS:
         trips = read_recordings(sources, kind, network, time_zone, None, lambda *_: None).trips
         return _estimate(day_factor_of(Router(network).given(time_set=name), times, trips), trips)
-    rows = read_rows(sources, None)
+    pace = times.trip.pace if times.trip else None
+    rows = read_rows(sources, Calendar(time_zone=pace.time_zone) if pace else None)
     seen = observe(rows, network.topology)
+    if pace:
+        seen = seen.over(pace_in(rows.periods, pace))
+        if np.isnan(seen.time_s).any():
+            raise DataError(
+                f"{rows.name}: the network's pace changes through the week, so its factor needs "
+                "a column timestamp, and no column period"
+            )
     seen = seen.take((times.mean_s[seen.edge] > 0) & (times.mean_s[seen.edge] < np.inf))
     if not len(seen):
         raise DataError(f"{rows.name}: every observed road is closed or takes no time")

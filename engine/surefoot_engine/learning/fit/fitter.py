@@ -10,11 +10,11 @@ from surefoot_engine.learning.fit.edges import Estimates, Prior, estimate_edges,
 from surefoot_engine.learning.fit.factors import OwnFactor, congestion_of, trip_effects
 from surefoot_engine.learning.fit.period_check import Check, check_promises
 from surefoot_engine.learning.fit.period_effects import Shared, estimate_shared
-from surefoot_engine.learning.fit.period_pace import UNSEEN_DAY_SPREAD, fit_pace, pace_in
+from surefoot_engine.learning.fit.period_pace import UNSEEN_DAY_SPREAD, fit_pace
 from surefoot_engine.learning.fit.report import FittedTimes
 from surefoot_engine.learning.fit.validation import cross_validate
 from surefoot_engine.learning.observed.edge_times import Observations
-from surefoot_engine.learning.observed.periods import Period
+from surefoot_engine.learning.observed.periods import Period, pace_in
 from surefoot_engine.network.distributions import Distributions
 from surefoot_engine.network.rounding import TooLongError, round_to_steps
 from surefoot_engine.network.topology import Topology

@@ -51,9 +51,9 @@ def fit_network(
     need one, and a `time_zone` unless it has its own. `save_network` keeps the result.
 
     The rest is for times on single roads. Without a network, the roads are those observed, and
-    `nodes` is a table of their coordinates. `schedule` asks for named sets of times. Timestamps are
-    grouped into periods of `period_s`. `factors` is the most congestion factors to use; with 1,
-    edges are independent.
+    `nodes` is a table of their coordinates. `time_zone` asks for a pace through the week, and
+    `schedule` for named sets of times instead. Timestamps are grouped into periods of `period_s`.
+    `factors` is the most congestion factors to use; with 1, edges are independent.
     """
     if not isinstance(factors, Integral):
         raise InvalidArgumentError(f"must be a whole number, not {factors!r:.80}", "factors")
@@ -78,10 +78,7 @@ def fit_network(
             "factors": factors != limits.DEFAULT_FACTORS,
         }
         return _fit_recordings(observations, kind, network, time_zone, for_roads, step_s, tell)
-    if time_zone and not schedule:
-        notes.append(
-            "Times on single roads change through the week only by sets, and none is named."
-        )
+    calendar.time_zone = calendar.time_zone or time_zone or (network and network.time_zone)
     rows = read_rows(observations, calendar, lambda done: tell("Reading rows", done, None))
     if network:
         old = with_overlay(network, None).times
@@ -95,7 +92,7 @@ def fit_network(
         )
 
     members, schedule = _sets(rows.periods, seen, schedule)
-    fitter = Fitter(topology, rows.periods, int(factors), step_s, notes)
+    fitter = Fitter(topology, rows.periods, int(factors), step_s, notes, calendar.time_zone)
     times, sets = fitter.fit_all(seen, old, members, lambda *done: tell("Fitting", *done))
     report = FitReport(
         rows=len(rows),

@@ -15,6 +15,7 @@ from scipy import special
 
 from surefoot_engine import limits
 from surefoot_engine.errors import SurefootError
+from surefoot_engine.learning.backtest.random_trips import draw_trips
 from surefoot_engine.learning.backtest.replay import Replay
 from surefoot_engine.learning.backtest.scores import LEVELS
 from surefoot_engine.learning.fit.factors import OwnFactor
@@ -79,7 +80,8 @@ def check_promises(
         return Check(own)
     period, late, spread = map(np.concatenate, zip(*found, strict=True))
     achieved = tuple((late <= 1e-9).mean(axis=0).round(3).tolist())
-    return Check(_corrected(own, period, late, spread), len(period), achieved)
+    route = np.arange(len(found)).repeat([len(periods) for periods, _, _ in found])
+    return Check(_corrected(own, (period, route), late, spread), len(period), achieved)
 
 
 def _ask(router: Router, query: tuple[tuple[str, str], float]) -> Route | None:
@@ -94,9 +96,7 @@ def _drive(
 ) -> list[tuple[I64, F64, F64]]:
     """For each drive: its period, the log of its time over each budget, and its route's spread."""
     replay = Replay(held, network.times.mean_s, limits.DEFAULT_COVERAGE, seed)
-    topology, rng = network.topology, np.random.default_rng(seed)
-    ends = topology.tail[rng.choice(np.unique(held.edge), (queries, 2))].tolist()
-    pairs = [(topology.node_ids[a], topology.node_ids[b]) for a, b in ends]
+    pairs = draw_trips(network, held, queries, seed)
     asked = [(pair, LEVELS[at % len(LEVELS)]) for at, pair in enumerate(pairs)]
     found = []
     for route in in_order(partial(_ask, Router(network)), asked, None, chunk=2):
@@ -109,19 +109,23 @@ def _drive(
     return found
 
 
-def _corrected(own: OwnFactor, period: I64, late: F64, spread: F64) -> OwnFactor:
-    """Each miss counts as far as it stands out from its error, by a jackknife over periods."""
+def _corrected(own: OwnFactor, clusters: tuple[I64, I64], late: F64, spread: F64) -> OwnFactor:
+    """Each miss counts as far as it stands out from twice its error.
+
+    Drives of one period are alike, and so are those of one route: each has its own jackknife.
+    """
 
     def misses(some: Bools) -> F64:
         gaps = [np.quantile(late[some, at], level) for at, level in enumerate(LEVELS)]
         return np.asarray(np.polyfit(_SCORES, gaps, 1))
 
-    group = np.unique(period, return_inverse=True)[1] % _GROUPS
-    if group.max() < 2:
-        return own
-    miss = misses(group >= 0)
-    noise = group.max() * np.var([misses(group != each) for each in np.unique(group)], axis=0)
-    wider, later = (miss * np.maximum(1 - noise / (miss**2 + 1e-18), 0)).tolist()
+    miss, noise = misses(np.ones(len(late), np.bool_)), np.zeros(2)
+    for cluster in clusters:
+        group = np.unique(cluster, return_inverse=True)[1] % _GROUPS
+        if group.max() < 2:
+            return own
+        noise += group.max() * np.var([misses(group != each) for each in np.unique(group)], axis=0)
+    wider, later = (miss * np.maximum(1 - 4 * noise / (miss**2 + 1e-18), 0)).tolist()
     usual = float(np.median(spread))
     variance = max(own.variance + max(usual + wider, 0) ** 2 - usual**2, 0)
     return OwnFactor(variance, own.shift + later + (variance - own.variance) / 2)

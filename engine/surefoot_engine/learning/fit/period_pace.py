@@ -41,30 +41,31 @@ def fit_pace(periods: Sequence[Period], effect: F64, time_zone: str) -> PeriodPa
     terms = np.array([_bumps(np.array(period.week_s)).mean(axis=0) for period in periods])
     ridge = np.diag(np.repeat((_RIDGE, *[_KIND_RIDGE] * 3), 24))
 
-    def fitted(some: F64, wanted: F64) -> F64:
-        return np.asarray(np.linalg.solve(some.T @ some + ridge, some.T @ wanted), np.float64)
-
     # An hour of any day has no date.
     dates = [period.label[:10] if len(period.week_s) == 1 else "" for period in periods]
     days, day = np.unique(dates, return_inverse=True)
     centred, few = effect - effect.mean(), len(days) < _LEAST_DAYS
-    weights = fitted(terms, centred)
+    table = np.column_stack((terms, centred))
+    if not few:
+        # The periods of a day share its luck, and so say less of its level than of its shape.
+        counts, sums = np.bincount(day), np.zeros((len(days), table.shape[1]))
+        np.add.at(sums, day, table)
+        table -= (sums * ((1 - 1 / np.sqrt(1 + counts)) / counts)[:, None])[day]
+
+    def fitted(some: F64) -> F64:
+        products = some[:, :-1].T @ some
+        return np.asarray(np.linalg.solve(products[:, :-1] + ridge, products[:, -1]), np.float64)
+
+    weights = fitted(table)
     rest = centred - terms @ weights
     for fold in range(0 if few else min(_FOLDS, len(days))):
         held = day % _FOLDS == fold
-        rest[held] = centred[held] - terms[held] @ fitted(terms[~held], centred[~held])
+        rest[held] = centred[held] - terms[held] @ fitted(table[~held])
     if rest @ rest >= _WORTHWHILE * (centred @ centred):
         return None
     week = _bumps(KNOT_S * np.arange(KNOTS, dtype=np.float64)) @ weights
     # The pace takes the level, so that a factor of 1 stays a usual period.
     return PeriodPace(Pace(time_zone, week + effect.mean()), rest, few)
-
-
-def pace_in(periods: Sequence[Period], pace: Pace) -> F64:
-    """The whole network's pace in each period. It is NaN where the period's time is not known."""
-    knots_s = KNOT_S * np.arange(KNOTS)
-    logs = (np.interp(p.week_s or np.nan, knots_s, pace.week, period=7 * DAY_S) for p in periods)
-    return np.exp([each.mean() for each in logs])
 
 
 def _bumps(week_s: F64) -> F64:

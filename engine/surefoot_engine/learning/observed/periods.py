@@ -1,6 +1,7 @@
 """What was observed together, and which set of travel times it belongs to."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta, tzinfo
 from statistics import mode
@@ -11,6 +12,7 @@ import numpy as np
 from surefoot_engine import limits
 from surefoot_engine.errors import DataError
 from surefoot_engine.learning.observed.timestamps import TimestampError, parse_timestamps
+from surefoot_engine.network.pace import KNOT_S, KNOTS, Pace
 from surefoot_engine.network.schedule import Schedule, find_zone, minute_of_week
 from surefoot_engine.tables import Table
 from surefoot_engine.util.arrays import F64, I32
@@ -38,6 +40,15 @@ class When(NamedTuple):
     timestamp: str
     time_set: str
     hour_of_day: str
+
+
+def pace_in(periods: Sequence[Period], pace: Pace) -> F64:
+    """The whole network's pace in each period. It is NaN where the period's time is not known."""
+    knots_s = KNOT_S * np.arange(KNOTS)
+    logs = (
+        np.interp(p.week_s or np.nan, knots_s, pace.week, period=KNOTS * KNOT_S) for p in periods
+    )
+    return np.exp([each.mean() for each in logs])
 
 
 @dataclass
