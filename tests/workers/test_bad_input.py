@@ -21,7 +21,8 @@ MANY = ["home"] * (limits.MAX_MATRIX_SIDE + 1)
         (lambda c: c.route("home", "Straße\n\udcff", 60), MISSING, "destination"),
         (lambda c: c.route("home", "x" * 100_000, 60), INVALID, "destination"),
         (lambda c: c.route(None, "depot", 60), INVALID, "origin"),
-        (lambda c: c.route("home", (1, 2, 3), 60), INVALID, "destination"),
+        (lambda c: c.route("home", (1, 2, 3, 4), 60), INVALID, "destination"),
+        (lambda c: c.route((1, 2, 361), "home", 60), INVALID, "origin"),
         (lambda c: c.route("home", (math.nan, 0), 60), INVALID, "destination"),
         (lambda c: c.route((-80, 100), "depot", 60), MISSING, "origin"),
         *(

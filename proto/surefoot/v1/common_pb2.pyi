@@ -162,7 +162,7 @@ class Place(_message.Message):
     """A node id. Text of the form "lat,lon" or "lat,lon,heading" that is no node's id is a point."""
     heading_deg: _builtins.float
     """With a point: the heading of a moving vehicle, in degrees clockwise from north. The vehicle
-    is put on the road, and the side, that it is driving on.
+    is put on the road, and the side, that it is driving on. Beside node, it has no meaning.
     """
     @_builtins.property
     def point(self) -> Global___LatLon:
