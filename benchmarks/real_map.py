@@ -1,17 +1,16 @@
 """Imports an OpenStreetMap extract, then times and checks random trips between coordinates.
 
-Each route is checked against the extract itself for one-ways and turn restrictions, and against a
+Each route is checked against the extract itself, by the judge of road_rules.py, and against a
 simulation that draws from the continuous distributions. The exit status is 1 if a check fails.
 """
 
 import argparse
 import tempfile
-from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
-import osmium
 from harness import Dijkstra, report, run_process, timed
+from road_rules import Rules, osm_nodes
 
 from surefoot_engine import Router, load_network
 from surefoot_engine.network.places import locate_trip
@@ -19,58 +18,6 @@ from surefoot_engine.network.places import locate_trip
 DRAWS = 20_000
 ROUNDING = 0.005
 """What whole steps may add to the sampling error of a simulation."""
-
-
-class Rules:
-    """The extract's one-ways and plain restrictions through a node, read without the importer."""
-
-    def __init__(self, path):
-        self.ways, self.turns = {}, {}
-        for item in osmium.FileProcessor(path, osmium.osm.WAY | osmium.osm.RELATION):
-            if item.is_relation():
-                self._add_restriction(item)
-            elif "highway" in item.tags:
-                self._add_way(item)
-
-    def _add_way(self, way):
-        implied = way.tags["highway"] == "motorway" or way.tags.get("junction") == "roundabout"
-        oneway = way.tags.get("oneway", "yes" if implied else "no")
-        for a, b in pairwise(node.ref for node in way.nodes):
-            if oneway not in ("-1", "reversible"):
-                self.ways.setdefault((a, b), set()).add(way.id)
-            if oneway not in ("yes", "true", "1", "reversible"):
-                self.ways.setdefault((b, a), set()).add(way.id)
-
-    def _add_restriction(self, relation):
-        members = {(member.role, member.type): member.ref for member in relation.members}
-        roles = ("from", "w"), ("via", "n"), ("to", "w")
-        kind = relation.tags.get("restriction", "")
-        if (
-            kind
-            and "motorcar" not in relation.tags.get("except", "")
-            and members.keys() >= {*roles}
-        ):
-            from_way, via, to_way = (members[role] for role in roles)
-            self.turns.setdefault(via, []).append((kind.startswith("only_"), from_way, to_way))
-
-    def judge(self, nodes):
-        """For a path of OSM nodes: how many rules it breaks, and how many restrictions it meets."""
-        ways = [self.ways.get(pair, set()) for pair in pairwise(nodes)]
-        obeyed = [
-            (to_way in after) == only
-            for via, (before, after) in zip(nodes[1:], pairwise(ways), strict=False)
-            for only, from_way, to_way in self.turns.get(via, ())
-            if from_way in before
-        ]
-        return ways.count(set()) + obeyed.count(False), len(obeyed)
-
-
-def osm_nodes(topology, edges):
-    nodes = [int(topology.node_ids[topology.tail[edges[0]]])]
-    for edge in edges:
-        nodes += topology.shapes.osm_ids[slice(*topology.shapes.first[edge : edge + 2])].tolist()
-        nodes.append(int(topology.node_ids[topology.head[edge]]))
-    return nodes
 
 
 def simulate(network, trip, route, random):
@@ -85,7 +32,14 @@ def simulate(network, trip, route, random):
         drawn = random.choice(parts, DRAWS, p=source.weight[parts])
         time_s = source.mean_s[drawn] + source.sd_s[drawn] * random.standard_normal(DRAWS)
         total_s += share * np.maximum(time_s, source.min_s[edge])
-    return np.mean(total_s < route.budget_s + network.step_s / 2)
+    edges, rules, whole = np.array(route.edges), network.topology.rules, network.times.trip
+    turns_round = rules.road[edges[1:]] == rules.road[edges[:-1]] ^ 1
+    total_s += rules.u_turn_s[edges[:-1][turns_round]].sum()
+    shape = (whole.ends_s / whole.ends_sd_s) ** 2
+    total_s += random.gamma(shape, whole.ends_s / shape, DRAWS)
+    congestion = network.times.congestion
+    factor = random.choice(congestion.factors, DRAWS, p=congestion.weights)
+    return np.mean(factor * total_s < route.budget_s + network.step_s / 2)
 
 
 def draw_trips(router, count, random):
@@ -110,7 +64,7 @@ def measure(network, rules, count, random):
         routes.append(route)
         times_s.append(took_s)
     driven = [(trip, route) for (trip, _), route in zip(trips, routes, strict=True) if route.edges]
-    broken, met = np.sum([rules.judge(osm_nodes(network.topology, r.edges)) for _, r in driven], 0)
+    broken = sum(len(rules.broken(osm_nodes(network.topology, r.edges))) for _, r in driven)
     stated = np.array([route.probability for _, route in driven])
     gap = np.abs([simulate(network, trip, route, random) for trip, route in driven] - stated)
     allowed = 4 * np.sqrt(stated * (1 - stated) / DRAWS) + ROUNDING
@@ -118,8 +72,7 @@ def measure(network, rules, count, random):
         "trips": count,
         "unreachable": sum(route.status == "unreachable" for route in routes),
         "unproven": sum(not route.proven_optimal for route in routes),
-        "restrictions_met": int(met),
-        "rules_broken": int(broken),
+        "rules_broken": broken,
         "simulations_that_disagree": int((gap > allowed).sum()),
         "largest_gap_to_simulation": float(gap.max()),
         "median_budget_s": float(np.median([budget_s for _, budget_s in trips])),

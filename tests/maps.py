@@ -1,11 +1,12 @@
 """Small tables and OpenStreetMap files, written on the spot."""
 
 import math
+import zlib
 from xml.sax.saxutils import quoteattr
 
 import numpy as np
 
-from surefoot_engine import import_network, load_network
+from surefoot_engine import Router, import_network, load_network
 
 DEGREE_M = math.radians(6_371_008.8)
 
@@ -39,19 +40,37 @@ def way(number, nodes, tags=None):
 
 
 def restriction(kind, from_way, via, to_way, tags=None, via_type="node"):
-    members = ("way", from_way, "from"), (via_type, via, "via"), ("way", to_way, "to")
+    """`via` is a node, or a list of ways."""
+    vias = (
+        [("way", ref, "via") for ref in via] if isinstance(via, list) else [(via_type, via, "via")]
+    )
+    members = ("way", from_way, "from"), *vias, ("way", to_way, "to")
     listed = "".join(f'<member type="{t}" ref="{ref}" role="{role}"/>' for t, ref, role in members)
     all_tags = {"type": "restriction", "restriction": kind} | (tags or {})
-    return f'<relation id="{from_way}{via}{to_way}">{listed}{_tags(all_tags)}</relation>'
+    number = zlib.crc32(repr((members, all_tags)).encode())
+    return f'<relation id="{number}">{listed}{_tags(all_tags)}</relation>'
 
 
 def osm_text(*elements):
     return "\n".join(('<?xml version="1.0"?>', '<osm version="0.6">', *elements, "</osm>"))
 
 
-def osm_network(folder, *elements):
+def osm_network(folder, *elements, **options):
     (folder / "map.osm").write_text(osm_text(*elements), "utf-8")
-    return import_network(folder / "map.osm")
+    return import_network(folder / "map.osm", **options)
+
+
+def model_file(folder, text):
+    (folder / "model.toml").write_text(text)
+    return folder / "model.toml"
+
+
+def streets_of(network, origin, destination):
+    """The names along the quickest way, each once, or None if there is no way."""
+    route = Router(network).budget_for(origin, destination, 0.5)
+    if route.status == "unreachable":
+        return None
+    return list(dict.fromkeys(network.topology.names[edge] for edge in route.edges))
 
 
 def edges_of(network):

@@ -7,7 +7,9 @@ import pytest
 
 from surefoot_engine import Router, load_network
 from tests import reference
+from tests.engine.test_trip_model import ends_pmf
 from tests.maps import assert_same, node, osm_text, way
+from tests.reference_drives import drive_pmf
 
 
 @pytest.fixture
@@ -30,6 +32,11 @@ def test_import_info_and_export(cli, source, tmp_path):
     assert_same(load_network(tmp_path / "tables", step_s=0.5), load_network(town))
 
 
+def test_import_for_a_truck(cli, source, tmp_path):
+    done = cli("import", source, "-o", tmp_path / "town", "--profile", "truck", "--height", "3.8")
+    assert "a truck of 3.8 m high" in done.out
+
+
 @pytest.mark.parametrize(
     ("words", "message"),
     [
@@ -38,6 +45,7 @@ def test_import_info_and_export(cli, source, tmp_path):
         ("import {source} -o {folder}/out --column time_s=T", "--column: does not apply"),
         ("import {source} -o {folder}/out --column time_s", "must be like time_min=Duration"),
         ("import {source} -o {folder}/out --step 0", "--step: must be a number"),
+        ("import {source} -o {folder}/out --profile van --weight 3500", "--weight: must be a"),
         ("info {source}", "run surefoot import on it first"),
         ("export {folder} -o {folder}/out", "is no imported network"),
     ],
@@ -77,6 +85,8 @@ def test_every_real_sample_imports_and_routes(cli, data, tmp_path, words):
             routed += 1
             assert route.proven_optimal
             assert reference.is_legal(network, origin, destination, route.edges)
-            chance = reference.path_probability(network, route.edges, route.budget_s)
+            ends = ends_pmf(network) if network.times.trip else None
+            pmf = drive_pmf(network, route.edges, ends=ends)
+            chance = reference.on_time(network, pmf, route.budget_s)
             assert route.probability == pytest.approx(chance, abs=1e-5)
     assert routed >= 3

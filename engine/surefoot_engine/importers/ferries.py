@@ -20,7 +20,7 @@ class Ferries:
     """Where the map gives no duration."""
     interval_s: float = 1800.0
     """Where the map gives none, unless one boat would be back sooner."""
-    loading_s: float = 180.0
+    loading_s: float = 300.0
 
     def __post_init__(self) -> None:
         limits.check_range(self.speed_kph, 1, limits.MAX_SPEED_KPH, "speed_kph")

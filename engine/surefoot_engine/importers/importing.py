@@ -75,7 +75,16 @@ def import_network(
     read = getattr(import_module(f"{__package__}.{module}"), reader)
     # Absurd values overflow on their way to the limit on an edge's time, which refuses them.
     with np.errstate(all="ignore"):
-        return read(replace(job, progress=progress or job.progress)), job.report
+        try:
+            return read(replace(job, progress=progress or job.progress)), job.report
+        except DataError as error:
+            if (
+                kind == sniffing.EDGE_TABLE
+                and not columns
+                and (hint := sniffing.mapping_hint(path))
+            ):
+                raise DataError(f"{error}; {hint}") from None
+            raise
 
 
 def _file(path: Path) -> Path:

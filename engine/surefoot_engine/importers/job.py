@@ -11,7 +11,7 @@ import numpy as np
 
 from surefoot_engine.errors import DataError
 from surefoot_engine.importers.model import Model
-from surefoot_engine.importers.trip_model import Junctions
+from surefoot_engine.importers.trip_model import Junctions, Trip
 from surefoot_engine.importers.vehicles import PROFILES, Vehicle
 from surefoot_engine.network.distributions import Distributions
 from surefoot_engine.network.network import Network
@@ -91,7 +91,7 @@ class Job:
         check_size(self.path, topology.node_count, topology.edge_count)
         junctions, trip = self.model.junctions, self.model.trip
         if topology.rules:
-            junctions = junctions or Junctions()
+            junctions, trip = junctions or Junctions(), trip or Trip()
         elif modelled and not trip:
             self.report.notes.append(_PLAIN_MODEL)
         if trip and trip.enabled and driven is not None:

@@ -28,8 +28,8 @@ class Junctions:
     """The mean delay at the end of an edge, where it has no signal."""
 
     enabled: bool = True
-    three_way_s: float = 2.5
-    crossing_s: float = 6.5
+    three_way_s: float = 2.7
+    crossing_s: float = 6.2
     spread: float = 0.5
     """Its standard deviation, as a share of the mean."""
 
@@ -55,10 +55,10 @@ class Trip:
     enabled: bool = True
     scale: float = 1.0
     ends_s: float = 90.0
-    ends_spread: float = 0.9
+    ends_spread: float = 0.6
     """Their standard deviation, as a share of the mean."""
     day_spread: float = 0.13
-    own_spread: float = 0.21
+    own_spread: float = 0.24
     """Those of the logarithms of the day's part of the factor, and of the trip's own."""
     own_skew: float = 0.3
     """At the normal score z, the own part's logarithm is `own_spread * expm1(skew z) / skew`."""

@@ -8,7 +8,8 @@ import numpy as np
 
 from surefoot_engine.importers.job import Job
 from surefoot_engine.importers.model import FERRY, class_number
-from surefoot_engine.importers.osm.local import cut_off
+from surefoot_engine.importers.osm.local import Moves, cut_off
+from surefoot_engine.importers.osm.piers import open_approaches
 from surefoot_engine.importers.osm.sequences import Path, ban_sequences
 from surefoot_engine.importers.osm.tags import AT_TIMES, Access, Point
 from surefoot_engine.importers.osm.turns import Layout, all_turns, u_turn_times_s
@@ -46,11 +47,13 @@ def make_network(job: Job, streets: Streets, where: Callable[[int], str]) -> Net
         passage == Access.LOCAL,
         np.array([point.turning_place for point in streets.points]),
     )
+    size_m = 1 + np.nan_to_num(edge_lengths_m(plain))
+    layout, tagged = open_approaches(layout, streets.traits & np.uint8(Trait.LOCAL) != 0, size_m)
     original, restricted = ban_sequences(plain.tail, plain.head, streets.forbidden)
     topology, copied = _with_copies(plain, original), layout.take(original)
-    tagged = streets.traits[original] & np.uint8(Trait.LOCAL) != 0
+    tagged = tagged[original]
     local, u_turn_s, banned = _settle(job, topology, copied, tagged, restricted, original)
-    traits = streets.traits[original] | local * np.uint8(Trait.LOCAL)
+    traits = streets.traits[original] & np.uint8(~Trait.LOCAL) | local * np.uint8(Trait.LOCAL)
     topology = replace(
         topology,
         banned_turns=banned.astype(np.int32),
@@ -110,8 +113,8 @@ def _settle(
         u_turn_s = u_turn_times_s(layout, turns, local, job.model.turns)
         legal = ~banned & ~blocked & ~(back & np.isinf(u_turn_s[before]))
         ordinary = ~local[before] & ~local[after]
-        public = (ordinary & ~gated)[legal]
-        behind = cut_off(before[legal], after[legal], public, size_m * ~local, original) & ~local
+        moves = Moves(before[legal], after[legal], (ordinary & ~gated)[legal])
+        behind = cut_off(layout, moves, size_m * ~local, original)
         if not behind.any():
             return local, u_turn_s, np.column_stack(turns)[banned | (gated & ordinary)]
         local = local | behind

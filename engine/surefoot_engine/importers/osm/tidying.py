@@ -4,6 +4,7 @@ That is an editor's file with deleted objects, several versions of an object, an
 its geometry inside ways, and its remark that an answer was cut short.
 """
 
+import io
 import json
 import re
 from collections.abc import Iterable, Iterator
@@ -52,7 +53,11 @@ def is_untidy_xml(path: Path) -> bool:
 
 def from_xml(path: Path) -> Iterator[Element]:
     with open_bytes(path, str(path)) as stream:
-        for _, item in ElementTree.iterparse(stream):
+        # An editor that saves as UTF-16 leaves the declaration as it was, so the mark comes first.
+        encoding = marked_encoding(stream.read(64))
+        stream.seek(0)
+        source = io.TextIOWrapper(stream, encoding) if encoding else stream
+        for _, item in ElementTree.iterparse(source):
             if item.tag == "remark":
                 _check_remark(path, item.text or "")
             elif item.tag in _KINDS:
