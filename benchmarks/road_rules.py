@@ -179,13 +179,13 @@ def osm_nodes(topology, edges):
 
 
 def guided_edges(router, route, random):
-    """A drive between a route's first and last node that follows guidance, at random speeds."""
+    """A drive that follows guidance from a route's first edge to its last, at random speeds."""
     topology, times = router.network.topology, router.network.times
-    node, end = route.nodes[0], route.nodes[-1]
+    node, end = (topology.node_ids[topology.head[route.edges[at]]] for at in (0, -1))
     policy = router.policy(end, 2 * route.budget_s)
-    left_s, edges = route.budget_s * random.uniform(0.7, 1.5), []
+    left_s, edges = route.budget_s * random.uniform(0.7, 1.5), [route.edges[0]]
     while node != end and len(edges) < 10 * len(route.edges) + 100:
-        edge = policy.guide(node, max(left_s, 0), came_by=edges[-1] if edges else None).edge
+        edge = policy.guide(node, max(left_s, 0), came_by=edges[-1]).edge
         if edge is None:
             break
         edges.append(edge)
@@ -223,7 +223,7 @@ def check(network, rules, trips, random, ban_share=1.0):
             counts[f"{kind}_trips"] += 1
             counts[f"{kind}_unreachable"] += route.status == "unreachable"
             drives = [route.edges]
-            if len(route.nodes) > 1 and (kind == "across_bans" or random.random() < GUIDED_SHARE):
+            if route.edges and (kind == "across_bans" or random.random() < GUIDED_SHARE):
                 edges, arrived = guided_edges(router, route, random)
                 drives.append(edges)
                 counts.update(guided_drives=1, guided_drives_lost=not arrived)

@@ -119,6 +119,8 @@ def _elements(job: Job) -> Iterator[tuple[str, Values, Values]]:
                     names[element.get("id")] = element.get("attr.name", "")
                 elif kind in ("node", "edge"):
                     values = {names.get(d.get("key"), ""): (d.text or "").strip() for d in element}
+                    # A graph that has been through pandas says "nan" for each tag that it lacks.
+                    values = {name: text for name, text in values.items() if text != "nan"}
                     yield kind, {"directed": directed} | element.attrib, values
                     element.clear()
         except (ElementTree.ParseError, LookupError, ValueError) as error:

@@ -88,6 +88,13 @@ def test_a_shortcut_that_is_none(name):
     assert "Shortcut" not in streets
 
 
+def test_a_missing_value_of_pandas_is_no_tag(tmp_path):
+    points = [{"x": x, "y": 0, "barrier": "nan"} for x in (10, 10.01)]
+    text = graphml({"highway": "nan", "tunnel": "nan", "name": "nan"}, points=points)
+    topology = imported(tmp_path, text)[0].topology
+    assert (topology.rules.traits, topology.names, len(topology.no_through)) == ([0], [""], 0)
+
+
 def test_graphml_goes_round_a_closed_road():
     network, _ = import_network(FAULTS / "access-no.graphml")
     assert Router(network).budget_for("1", "2", 0.5).nodes == ("1", "3", "2")

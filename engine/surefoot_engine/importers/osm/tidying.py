@@ -20,7 +20,9 @@ from surefoot_engine.importers.job import Job
 from surefoot_engine.util.files import marked_encoding, open_bytes, open_text
 
 _KINDS = ("node", "way", "relation")
-_UNTIDY = re.compile(rb"""<remark|=\s*["'](?:delete|false)["']|<nd\s[^>]*\blat\s*=""")
+_UNTIDY = re.compile(
+    rb"""<remark|action\s*=\s*["']delete|visible\s*=\s*["']false|<nd\s[^>]*\blat\s*="""
+)
 _IDS = [re.compile(rb"""<%b\s[^>]*?\bid=["'](-?\d{1,18})""" % kind.encode()) for kind in _KINDS]
 _BLOCK_BYTES = 1 << 22
 
