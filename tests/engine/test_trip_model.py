@@ -218,3 +218,14 @@ def test_the_model_of_a_trip_is_stored(long_road, tmp_path):
             Router(each).given(**given).route("a", "b", 5000) for each in (network, stored)
         )
         assert before == after
+
+
+def test_a_policy_that_is_too_short_changes_no_answer():
+    network = with_times(random_grid(8, 2), congestion=lognormal(0.2), trip=TripModel(9, 4))
+    router, ids = Router(network), network.topology.node_ids
+    short = Router(network).policy("7-7", 0)
+    for origin in ids[::5]:
+        cold, helped = (router.route(origin, "7-7", 120, policy=hint) for hint in (None, short))
+        assert (helped.probability, helped.stats.warm) == (cold.probability, False)
+    few, many = (router.matrix(ids * n, ["7-7"], probability=0.9, values="route") for n in (1, 4))
+    assert [cell.budget_s for cell in few] * 4 == [cell.budget_s for cell in many]

@@ -16,8 +16,6 @@ from surefoot_engine.results import RankedVehicle, Ranking, Reach, Status, Vehic
 from surefoot_engine.util.arrays import F64
 
 BAD_ITEM = (InvalidArgumentError, NotFoundError)
-ROUTES_WORTH_A_POLICY = 16
-"""About this many routes through the corridor cost as much as a whole policy and warm routes."""
 
 
 def status_of_error(error: SurefootError) -> Status:
@@ -95,8 +93,10 @@ def _survey(
         lookup = planner.lookup(end, max(times_s, default=0.0), keep=keep)
         positions = [at if isinstance(at, int) else lookup.position(at) for at in starts]
         return lookup.survey(positions, times_s)
-    if len(starts) >= ROUTES_WORTH_A_POLICY:
+    if planner.pays(len(starts)):
         planner.hint = planner.lookup(end, max(times_s), keep=keep).table
+    elif len(starts) > 1:
+        planner.hint = planner.table(end, 0, keep=False)
     chances, expected_s = np.zeros(len(starts)), np.full(len(starts), np.inf)
     for k, (at, time_s) in enumerate(zip(starts, times_s, strict=True)):
         if found := planner.choose(Spot(at) if isinstance(at, int) else at, end, time_s):

@@ -9,7 +9,6 @@ from functools import partial
 from surefoot_engine import limits
 from surefoot_engine.dispatch.fleet import (
     BAD_ITEM,
-    ROUTES_WORTH_A_POLICY,
     status_of,
     status_of_error,
 )
@@ -63,17 +62,19 @@ class Matrix:
             return error
 
     def _lookups(self, trips: list[tuple[Spot, Spot]]) -> dict[Spot, Lookup]:
-        """A policy for each end, where one is needed or pays. A matrix evicts no warm policy."""
+        """A policy for each end, as long as is needed or pays. A matrix evicts no warm policy."""
         starts: defaultdict[Spot, list[Spot]] = defaultdict(list)
         for start, end in trips:
             starts[end].append(start)
         return {
             end: self.planner.lookup(end, self._horizon_s(some, end), keep=False)
             for end, some in starts.items()
-            if self.guided or len(some) >= ROUTES_WORTH_A_POLICY
+            if self.guided or len(some) > 1
         }
 
     def _horizon_s(self, starts: list[Spot], end: Spot) -> float:
+        if not (self.guided or self.planner.pays(len(starts))):
+            return 0.0
         if self.budget_s is not None:
             return self.budget_s
         lookup = self.planner.lookup(end, 0.0, keep=False)

@@ -10,7 +10,6 @@ import numpy as np
 
 from surefoot_engine.kernels.corridor import Side, chernoff_limits, cut
 from surefoot_engine.kernels.search import TOLERANCE
-from surefoot_engine.kernels.shortest import Ahead
 from surefoot_engine.query.costs import RUNGS, rung_near
 from surefoot_engine.query.ends import NO_DELAY, taps_of
 from surefoot_engine.query.paths import TimedPath
@@ -55,7 +54,7 @@ def cut_corridor(trip: TripQuery, opens: U16, budget_s: float, least_chance: flo
         before = Side(costs.outgoing, trip.source.by_rung(at), workspace.before)
         after = Side(costs.incoming, trip.target.by_rung(at), workspace.after)
         # No length is less than `ratio` times its mean, which directs the first search at the goal.
-        ahead, found = Ahead(workspace.expected.distance, trip.radius_s, ratio), workspace.edges
+        ahead, found = trip.ahead._replace(scale=ratio), workspace.edges
         count = cut(before, after, lengths, opens, ahead, limit, workspace.heap, found)
         opens = mask.open_only(found[:count].copy()).opens
         if chance < _SLIM:

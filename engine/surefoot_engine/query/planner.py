@@ -91,6 +91,13 @@ class Planner:
         steps = self.conditions.clock.top(horizon_s)
         return Lookup(self.conditions, self.table(spot, steps, keep=keep))
 
+    def pays(self, routes: int) -> bool:
+        """Whether so many routes to one destination repay its policy, beyond its expected times.
+
+        A wide factor makes the policy dearer, and the corridor narrower.
+        """
+        return routes >= (32 if self.conditions.adaptive else 256)
+
     def route(
         self, start: Spot, end: Spot, budget_s: float, asked: Pruning, max_labels: int
     ) -> Route:
@@ -154,6 +161,8 @@ class Planner:
             edges = self._potentials.for_route(trip, budget_s)
             if edges is not None:
                 return Plan(trip, Pruning.PATH, edges=edges)
+        if asked == Pruning.AUTO and (short := self.warm(destination, 0)):
+            return Plan(trip, warm=short, too_short=True)
         if asked == Pruning.POLICY:
             potentials = self._potentials.for_policy(trip.costs, destination, steps)
             if potentials is not None:

@@ -40,11 +40,13 @@ class Plan:
         warm: PolicyTable | None = None,
         potentials: U16 | None = None,
         edges: I32 | None = None,
+        too_short: bool = False,
     ) -> None:
         """`potentials` go with the pruning POLICY, and `edges` with PATH."""
         self.trip, self.warm, self.potentials = trip, warm, potentials
-        made = warm.stats if warm else Stats(pruning)
-        self.stats = Stats(made.pruning, made.edges_considered, warm=warm is not None)
+        self.stats = Stats(pruning)
+        if warm and not too_short:
+            self.stats = Stats(warm.stats.pruning, warm.stats.edges_considered, warm=True)
         self.opens = trip.costs.all_open
         if edges is not None:
             self.stats = Stats(pruning, len(edges))
@@ -60,12 +62,12 @@ class Plan:
         top = trip.clock.top(budget_s)
         if self.warm and self.warm.horizon_steps >= top:
             return Heuristic(self.warm.bands, self.warm.expected_s, opens, self.stats)
-        if self.warm:
-            return Plan(trip).heuristic(budget_s, least_chance)
+        # A warm policy that is too short has still saved the first search.
+        pruning = Pruning.CORRIDOR if self.warm else self.stats.pruning
         solved, edges = opens, len(opens)
-        if self.stats.pruning == Pruning.PATH and self.stats.edges_considered <= SMALL_ENOUGH:
+        if pruning == Pruning.PATH and self.stats.edges_considered <= SMALL_ENOUGH:
             edges = self.stats.edges_considered
-        elif self.stats.pruning in (Pruning.CORRIDOR, Pruning.PATH):
+        elif pruning in (Pruning.CORRIDOR, Pruning.PATH):
             mask = cut_corridor(trip, opens, budget_s, least_chance)
             solved = opens = mask.opens
             edges = len(mask.edges)
@@ -74,7 +76,7 @@ class Plan:
             solved = self.potentials
             edges = int(np.count_nonzero(open_within(solved, top)))
         policy = solve_heuristic(trip.costs, trip.workspace, trip.target, opens, solved, top)
-        return Heuristic(*policy, opens, Stats(self.stats.pruning, edges))
+        return Heuristic(*policy, opens, Stats(pruning, edges))
 
 
 def best_known(trip: TripQuery, budget_s: float) -> TimedPath:

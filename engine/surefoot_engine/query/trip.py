@@ -67,8 +67,8 @@ class TripQuery:
         ahead = straight_ahead(costs, origin, destination)
         self.known = [self.timed(Path(NO_EDGES, leg)) for leg in ahead]
         """Every route that has been evaluated."""
-        self.radius_s = 0.0
-        """Within this, `workspace.expected` holds the least expected times."""
+        self.ahead = BLIND
+        """Bounds the expected time to the destination, once the quickest route is known."""
 
     @cached_property
     def departure(self) -> Ends:
@@ -93,34 +93,37 @@ class TripQuery:
 
     def learn_least_expected(self, opens: U16) -> None:
         starts, tree = self.source.by_mean, self.workspace.expected
-        self.radius_s = grow_expected(self.costs, self.workspace, self.target, opens, starts)
-        self._learn_quickest(Ahead(tree.distance, self.radius_s, 1.0), tree.via, opens)
+        radius_s = grow_expected(self.costs, self.workspace, self.target, opens, starts)
+        self.ahead = Ahead(frozen(tree.distance, np.float64), radius_s, 1.0)
+        self._learn_quickest(tree.via, opens)
 
     def learn_least_expected_from(self, expected_s: F64, via: I32) -> None:
         """The same from a whole tree, such as a warm policy's."""
-        self._learn_quickest(Ahead(expected_s, np.inf, 1.0), via, self.costs.all_open)
+        self.ahead = Ahead(frozen(expected_s, np.float64), np.inf, 1.0)
+        self._learn_quickest(via, self.costs.all_open)
 
     def _shortest(self, distance: F64, via: I32, starts: Seeds) -> Path | None:
-        way = nearest(distance, starts)
+        way = nearest(frozen(distance, np.float64), starts)
         if way < 0:
             return None
+        via = frozen(via, np.int32)
         path = path_down(self.costs, self.workspace, via, int(starts.vertex[way]), self.target)
         return Path(path.edges, self.source.leg(way), path.after)
 
-    def _learn_quickest(self, ahead: Ahead, via: I32, opens: U16) -> None:
+    def _learn_quickest(self, via: I32, opens: U16) -> None:
         """The tree turns round for free. If its path does, it only directs a second search."""
-        path = self._shortest(ahead.distance, via, self.source.by_mean)
+        path = self._shortest(self.ahead.distance, via, self.source.by_mean)
         if path and self.costs.topology.rules is not None:
             turning = path.turning(self.costs)
             if turning is None or turning.any():
-                path = self._quickest_with_turns(ahead, opens)
+                path = self._quickest_with_turns(opens)
         if path:
             self.learn(path)
 
-    def _quickest_with_turns(self, ahead: Ahead, opens: U16) -> Path | None:
+    def _quickest_with_turns(self, opens: U16) -> Path | None:
         costs, (tree, heap), edges = self.costs, self.workspace.by_arc, self.workspace.edges
         ends = self.source.terminals, self.target.terminals
-        ahead = ahead._replace(distance=frozen(ahead.distance, np.float64))
+        ahead = self.ahead
         last, goal = grow_turning(
             costs.outgoing, False, costs.times.mean_s, opens, costs.turns, *ends, ahead, tree, heap
         )
