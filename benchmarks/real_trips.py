@@ -6,13 +6,14 @@ clock. Shares are in percent, for promises of 50, 80, 90 and 95%. First, pip ins
 
 import argparse
 import tempfile
+import time
 from datetime import datetime
 from pathlib import Path
 
 import lightgbm
 import numpy as np
 import pandas as pd
-from harness import report, run_process, timed
+from harness import report, run_process
 from trips import usual_budget_s
 
 from surefoot_engine import Router, SurefootError, load_network
@@ -67,6 +68,12 @@ def our_budgets_s(router, judged):
     return np.array(list(in_order(ask, questions(judged), None)))
 
 
+def cpu_s(call, *args):
+    start = time.thread_time()
+    call(*args)
+    return time.thread_time() - start
+
+
 def route_costs(plain, fitted, judged, rng):
     """Cold routes between the same points, each at a usual budget of its own network."""
     took_s = []
@@ -75,7 +82,7 @@ def route_costs(plain, fitted, judged, rng):
         budgets_s = [usual_budget_s(router, origin, destination, rng) for router in routers]
         if None not in budgets_s:
             pairs = zip(routers, budgets_s, strict=True)
-            took_s.append([timed(r.route, origin, destination, budget)[1] for r, budget in pairs])
+            took_s.append([cpu_s(r.route, origin, destination, budget) for r, budget in pairs])
     for name, level in ("median", 0.5), ("p95", 0.95):
         plain_s, fitted_s = np.quantile(took_s, level, axis=0).tolist()
         yield f"route_{name}_ms", 1000 * fitted_s
