@@ -175,6 +175,12 @@ def test_what_does_not_apply_is_refused_by_name(plain, march, options, complaint
         fit_network(march / "trips.csv", **{"network": plain, "time_zone": ZONE} | options)
 
 
+def test_traces_with_a_fix_every_two_minutes_can_be_fitted(city, plain, tmp_path):
+    city.write_drives(tmp_path, 60, fix_s=120)
+    _, report = fit_network(tmp_path / "traces.csv", network=plain, time_zone=ZONE)
+    assert report.trips.trips >= 30
+
+
 def test_too_few_trips_and_wrong_units_are_refused(plain, march):
     few = b"\n".join((march / "trips.csv").read_bytes().splitlines()[:11])
     with pytest.raises(DataError, match="needs 30 usable trips, and has 10"):
@@ -189,6 +195,6 @@ def test_two_thousand_new_york_taxi_trips_keep_their_promises_to_others(data):
     fitted, judged = (b"\n".join((header, *lines[start::78])) for start in (0, 39))
     manhattan = load_network(data / "manhattan")
     network, _ = fit_network(fitted, network=manhattan, time_zone="America/New_York")
-    result = backtest(network, judged)
+    result = backtest(network, judged, trips=1000)
     assert achieved(result) == pytest.approx(LEVELS, abs=0.04)
     assert result.loss_s < 62  # Gradient boosting on the same trips has about 68.

@@ -61,9 +61,9 @@ class RoadLearner:
 
     def learn(self, prior: Model, without: Ints) -> Model:
         """From all drives but those in `without`."""
-        if not len(self.passages):
-            return prior
         counts = (~np.isin(self.drive, without)).astype(np.float32)
+        if not counts.any():
+            return prior
         mean_sds, variance_sds = self.roads.effect_sds()
         means = Effects.around_zero(mean_sds, prior.evidence.get("means"))
         spreads = Effects.around_zero(variance_sds, prior.evidence.get("spreads"))
@@ -73,8 +73,8 @@ class RoadLearner:
 
         # Whole trips settle the level of both: they alone show how a promise is kept.
         driven = counts @ self.shares
-        mean_s[:-1] *= (driven @ prior.mean_s) / (driven @ mean_s + 1e-9)
-        variance_s2[:-1] *= (driven @ prior.variance_s2) / (driven @ variance_s2 + 1e-9)
+        mean_s[:-1] *= (driven @ prior.mean_s + 1e-9) / (driven @ mean_s + 1e-9)
+        variance_s2[:-1] *= (driven @ prior.variance_s2 + 1e-9) / (driven @ variance_s2 + 1e-9)
         mean_s[-1], variance_s2[-1] = prior.mean_s[-1], prior.variance_s2[-1]
         found = {
             "means": _TRUST_IN_MEANS * means.evidence * self.roads.is_local_effect,

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from surefoot_engine import limits
 from surefoot_engine.learning.backtest.recordings import Recordings
 from surefoot_engine.learning.backtest.scores import score, score_groups
 from surefoot_engine.learning.fit.report import FitReport, FittedTrips, set_aside_lines
@@ -19,6 +20,7 @@ from surefoot_engine.util.arrays import F64, Bools
 
 _EARLIER = ", and before that on "
 _MOST_FITS_NAMED = 3
+_SAMPLED = f"Roads were learnt from at most {limits.MAX_FITTED_STRETCHES:,} stretches, at random."
 
 
 class Found(NamedTuple):
@@ -70,6 +72,7 @@ def report(old: Network, new: Network, recordings: Recordings, found: Found) -> 
         rows, used, set_aside = drives.rows, drives.used, tuple(drives.set_aside)
         notes = (
             *drives.notes,
+            *[_SAMPLED] * (len(drives.stretches.drive) > limits.MAX_FITTED_STRETCHES),
             *set_aside_lines(trips.set_aside, "Drives that teach their roads, but are no trips"),
             *notes,
         )
