@@ -83,8 +83,10 @@ def test_arrive_by_says_when_to_leave(cli, ask, trip, monkeypatch):
     assert headline(22, 0).startswith("Leave by 09:14 on Tue 2031-03-04")
 
 
-def test_a_departure_and_an_arrival_set_the_budget(ask, trip):
+def test_a_departure_and_an_arrival_set_the_budget(ask, cli, trip):
     assert ask("route", *trip, "--depart-at", "23:55", "--arrive-by", "00:07")["budget_s"] == 720
+    missed = cli("route", *trip, "--depart-at", "2031-03-03T09:40", "--arrive-by", "09:30")
+    assert "within 23h50m, by 09:30 on Tue 2031-03-04." in missed.out
 
 
 def test_southern_coordinates_are_places(ask, tmp_path):

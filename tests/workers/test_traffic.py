@@ -131,9 +131,8 @@ def test_conditions_pick_their_own_times_and_their_own_policies(living, history)
         assert warm.probability == pytest.approx(expected.route(*trip).probability, abs=1e-6)
 
     rush = client.given(time_set="rush")
-    with pytest.raises(InvalidArgumentError) as caught:
-        rush.policy("station").guide("home", budget_s)
-    assert caught.value.field == "factor"
+    unstated = rush.policy("station").guide("home", budget_s)
+    assert unstated.probability == pytest.approx(rush.route(*trip).probability, abs=2e-6)
     assert rush.given(factor=1.2).policy("station").guide("home", budget_s).time_set == "rush"
 
 

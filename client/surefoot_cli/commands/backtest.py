@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from surefoot_engine import Backtest
     from surefoot_engine.internal import Outcome
 
+_FEW_PERIODS = 5
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
@@ -89,6 +91,8 @@ def _show(result: "Backtest", names: tuple[str, str], coverage: float) -> None:
     say_table(table, ">" * 9)
     say()
     say("Each share is of the drives that were on time, ± a 95% margin over the periods.")
+    if max(level.reliable.periods for level in result.levels) < _FEW_PERIODS:
+        say("With so few periods the margins are themselves uncertain: give more days.")
     if result.groups:
         say()
         for line in group_lines(result.groups):

@@ -132,6 +132,10 @@ def _say(
     assert route.budget_s is not None
     assert route.least_expected_time_s is not None
     budget = format_duration(route.budget_s)
+    if args.depart_at and leave_at and arrive_by:
+        days = {at.astimezone(backend.zone).date() for at in (leave_at, arrive_by)}
+        if len(days) > 1:  # A time of day that has passed means tomorrow's.
+            budget += f", by {arrive_by.astimezone(backend.zone):%H:%M on %a %Y-%m-%d}"
     chance = format_chance(route.probability, route.modelled)
     if route.status == Status.TOO_LATE:
         say(f"Too late: no route {trip} arrives within {budget}. This is the fastest on average.")

@@ -68,23 +68,13 @@ class Path(NamedTuple):
             return trace(topology, self.edges)
         return trace(topology, self.all_edges, *self.shares)
 
-    def in_proportion(self, by_edge: F64) -> F64:
-        """A value for each of `all_edges`, cut down where only a part is driven."""
-        values = by_edge.take(self.edges)
-        if not (self.before or self.after):
-            return values
-        before, after = (
-            [by_edge[leg.edge] * (leg.end - leg.start) if leg.end > leg.start else 0.0]
-            if leg
-            else []
-            for leg in (self.before, self.after)
-        )
-        return np.concatenate((before, values, after))
-
     def distance_m(self, topology: Topology) -> float | None:
         if topology.length_m is None and topology.coordinates is None:
             return None
-        distance_m = float(self.in_proportion(edge_lengths_m(topology)).sum())
+        lengths_m = edge_lengths_m(topology)
+        distance_m = sum(lengths_m.take(self.edges).tolist(), 0.0)
+        for leg in self.legs:
+            distance_m += lengths_m.item(leg.edge) * (leg.end - leg.start)
         return None if math.isnan(distance_m) else round(distance_m, 2)
 
     def turning(self, costs: Costs) -> I32 | None:

@@ -26,7 +26,7 @@ def describe(conditions: Conditions, route: TimedPath, node: int | None) -> dict
         "geometry": geometry,
         "expected_time_s": route.expected_time_s,
         "distance_m": path.distance_m(topology),
-        "steps": steps_of(conditions.costs, route),
+        "steps": steps_of(conditions.costs, route, edges),
     }
 
 

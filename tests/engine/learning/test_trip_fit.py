@@ -1,6 +1,8 @@
 """Fits to drives that were simulated from a known model, judged on later days."""
 
 import gzip
+import json
+import re
 from dataclasses import replace
 from datetime import date, datetime
 
@@ -136,6 +138,7 @@ def test_hours_never_seen_follow_a_typical_week_and_are_named(plain, march):
     network, report = fit_network(table, network=plain, time_zone=ZONE)
     assert "at a weekend or from 00:00 to 06:00 or from 12:00 to 24:00" in report.notes[-1]
     assert 1.1 < median_s(network, RUSH) / median_s(network, NIGHT) < 2.5
+    assert fit_network(table, network=network)[1].notes[-1] == report.notes[-1]
 
 
 @pytest.mark.parametrize("slowness", [1.0, 1.5])
@@ -187,6 +190,22 @@ def test_too_few_trips_and_wrong_units_are_refused(plain, march):
         fit_network(few, network=plain, time_zone=ZONE)
     with pytest.raises(DataError, match="check the unit"):
         fit_network(rewritten(march / "trips.csv", 60), network=plain, time_zone=ZONE)
+
+
+def test_swapped_coordinates_get_a_hint(plain, march):
+    header, *lines = (march / "trips.csv").read_bytes().splitlines()
+    header = header.replace(b"_lat", b"_x").replace(b"_lon", b"_lat").replace(b"_x", b"_lon")
+    with pytest.raises(DataError, match="look swapped"):
+        fit_network(b"\n".join((header, *lines[:50])), network=plain, time_zone=ZONE)
+
+
+def test_the_manuals_example_runs(pytestconfig, tmp_path, monkeypatch, capsys):
+    manual = (pytestconfig.rootpath / "docs" / "fitting.md").read_text(encoding="utf-8")
+    monkeypatch.chdir(tmp_path)
+    exec(re.search(r"```python\n(.*?)```", manual, re.S)[1], {})
+    *_, night_s, rush_s, shares = capsys.readouterr().out.splitlines()
+    assert float(night_s) < float(rush_s)
+    assert json.loads(shares) == pytest.approx(LEVELS, abs=0.1)
 
 
 def test_two_thousand_new_york_taxi_trips_keep_their_promises_to_others(data):

@@ -117,7 +117,8 @@ def _fit_recordings(
     """`for_roads` says which arguments were given that apply only to times on single roads."""
     if network is None:
         raise DataError(
-            f"{name_of(sources[0])}: these are whole {kind.value}; give a network to fit them to"
+            f"{name_of(sources[0])}: these are whole {kind.value}; "
+            "give a network to fit them to (--network)"
         )
     if network.topology.coordinates is None:
         raise InvalidArgumentError(
@@ -129,7 +130,7 @@ def _fit_recordings(
         )
     if not (time_zone := time_zone or network.time_zone):
         raise InvalidArgumentError(
-            f"a fit to {kind.value} needs the city's, such as Europe/Lisbon", "time_zone"
+            f"a fit to {kind.value} needs the city's time zone, such as Europe/Lisbon", "time_zone"
         )
     if network.times.trip and network.times.trip.pace and time_zone != network.time_zone:
         raise InvalidArgumentError(f"the network was fitted in {network.time_zone}", "time_zone")

@@ -44,7 +44,9 @@ def place_trips(trips: Trips, placer: Placer) -> Journeys:
     origin, destination = trips.origin[rows], trips.destination[rows]
     start, end = placer.place(origin), placer.place(destination)
     far = np.maximum(start.snap_m, end.snap_m) > FARTHEST_M
-    drop(trips, rows[far], f"an end is over {FARTHEST_M:g} m from the network's roads")
+    swapped = far.all() and np.median(placer.place(origin[:100, ::-1]).snap_m) <= FARTHEST_M
+    hint = " (latitude and longitude look swapped)" if swapped else ""
+    drop(trips, rows[far], f"an end is over {FARTHEST_M:g} m from the network's roads{hint}")
     near = np.hypot(*(start.point_m - end.point_m).T) < _SHORTEST_M
     drop(trips, rows[near], f"the ends are under {_SHORTEST_M:g} m apart")
     trips.require_some()

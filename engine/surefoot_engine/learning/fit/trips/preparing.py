@@ -44,7 +44,7 @@ def prepare(network: Network, trips: Trips) -> Prepared:
     excess = np.log(journeys.time_s / np.maximum(work_s, 1e-9))
     level = float(np.median(excess[work_s > 0]))
     wild = np.abs(excess - level) > np.log(_WILD)
-    drop(trips, journeys.row[wild], f"it took over {_WILD:g} times the usual, or as little")
+    drop(trips, journeys.row[wild], f"it took over {_WILD:g} times the usual, or under 1/{_WILD:g}")
     kept = trips.usable[journeys.row]
     _check(trips, int(kept.sum()), level)
 

@@ -66,7 +66,7 @@ def report(old: Network, new: Network, recordings: Recordings, found: Found) -> 
         asked=found.asked,
         checks=(score("All", checked.time_s, budgets_s), *groups),
     )
-    trips, drives, notes = recordings.trips, recordings.drives, tuple(_notes(old, found))
+    trips, drives, notes = recordings.trips, recordings.drives, tuple(_notes(old, trip, found))
     rows, used, set_aside = len(trips), len(found.checked), tuple(trips.set_aside)
     if drives:
         rows, used, set_aside = drives.rows, drives.used, tuple(drives.set_aside)
@@ -79,15 +79,13 @@ def report(old: Network, new: Network, recordings: Recordings, found: Found) -> 
     return FitReport(rows=rows, used=used, set_aside=set_aside, times=(), notes=notes, trips=fitted)
 
 
-def _notes(old: Network, found: Found) -> Iterator[str]:
+def _notes(old: Network, trip: TripModel, found: Found) -> Iterator[str]:
     if len(found.prepared.holidays):
         dates = ", ".join(map(_date, found.prepared.holidays))
         yield f"Taken for holidays, as traffic by day was far lighter than usual: {dates}."
     if old.time_sets:
         yield "The network's earlier sets of travel times are not kept."
-    if old.times.trip and old.times.trip.pace:
-        return
-    slots = np.unique(SLOT_OF_HOUR[(found.prepared.journeys.week_s // 3600).astype(np.int64)])
+    slots = np.unique(SLOT_OF_HOUR[np.flatnonzero(trip.evidence["starts"]) * KNOT_S // 3600])
     unseen = [
         kind
         for at, kind in enumerate(("on a working day", "at a weekend"))
