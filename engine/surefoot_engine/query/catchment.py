@@ -21,6 +21,7 @@ from surefoot_engine.util.arrays import F64, I32, Ints, frozen
 
 _NOWHERE = Terminals(NO_GOALS.vertex, NO_GOALS.vertex, NO_GOALS.length)
 _BLIND = Ahead(NO_GOALS.length, 0.0, 0.0)
+"""Read-only like a trip's bounds, and unlike `BLIND`, so that the kernel is compiled once."""
 
 
 def route_chances(
@@ -30,11 +31,8 @@ def route_chances(
 
     It is that of the least-expected-time route, unless that falls short where the policy does not.
     """
-    conditions, costs, weights = (
-        planner.conditions,
-        planner.conditions.costs,
-        planner.conditions.clock.weights,
-    )
+    conditions = planner.conditions
+    costs, weights = conditions.costs, conditions.clock.weights
     steps, wanted = conditions.steps_from(nodes, end, budget_s), wanted - SLACK
     table = planner.table(end, int(steps.max(initial=0)), keep=keep)
     delay, chances = delay_of(costs, moving=False), np.zeros(len(nodes))
@@ -67,17 +65,14 @@ def _quickest(
     reached = tree.touched[: tree.size[0]]
     reached = reached[np.argsort(-tree.distance[reached], kind="stable")]
     first = np.full(len(costs.graph.node), NONE)
-    first[np.concatenate((arcs.other, target.ends.vertex))[reached]] = (
-        reached  # The last one stays.
-    )
+    # The quickest way from a vertex is written last, and so stays.
+    first[np.concatenate((arcs.other, target.ends.vertex))[reached]] = reached
     asker = np.full(len(tree.via), NONE, np.int32)
     (able,) = (first[nodes] != NONE).nonzero()
     asker[first[nodes[able]]] = able
 
-    walk, scratch = (
-        Walk(*np.empty((4, len(reached)), np.int32)),
-        np.empty((2, len(asker)), np.int32),
-    )
+    walk = Walk(*np.empty((4, len(reached)), np.int32))
+    scratch = np.empty((2, len(asker)), np.int32)
     edges = frozen(np.concatenate((arcs.edge, target.ends.edge)), np.int32)
     count = depth_first(tree, edges, len(arcs.edge), costs.turns, asker, scratch, walk)
     walk = Walk(*(column[:count] for column in walk))

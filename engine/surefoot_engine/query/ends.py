@@ -2,9 +2,10 @@
 
 import functools
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from surefoot_engine.kernels.policy import Ends
 from surefoot_engine.kernels.shortest import Seeds
@@ -45,12 +46,15 @@ def delay_of(costs: Costs, *, moving: bool) -> Leg:
     return Leg(NO_EDGE, 0.0, 0.0, steps, mass, float(ends.mean_s[row]))
 
 
+def _without_zeros(dense: NDArray[np.number[Any]], least: int) -> tuple[I32, F32]:
+    """The steps and masses of a distribution that starts at step `least`."""
+    (kept,) = (dense > 1e-12).nonzero()
+    return (kept + least).astype(np.int32), (dense[kept] / dense.sum()).astype(np.float32)
+
+
 def _delayed(leg: Leg, delay: Leg) -> Leg:
     own, more = (np.bincount(x.steps - x.steps[0], x.mass) for x in (leg, delay))
-    dense = np.convolve(own, more)
-    (kept,) = (dense > 1e-12).nonzero()
-    steps = (kept + leg.steps[0] + delay.steps[0]).astype(np.int32)
-    mass = (dense[kept] / dense.sum()).astype(np.float32)
+    steps, mass = _without_zeros(np.convolve(own, more), leg.steps[0] + delay.steps[0])
     return leg._replace(steps=steps, mass=mass, mean_s=leg.mean_s + delay.mean_s)
 
 
@@ -63,10 +67,8 @@ def part_of(times: TravelTimes, edge: int, start: float, end: float) -> Leg:
     below = scaled.astype(np.int64)
     up, least = (scaled - below) * mass, below[0]
     dense = np.bincount(np.concatenate((below, below + 1)) - least, np.concatenate((mass - up, up)))
-    (kept,) = (dense > 1e-12).nonzero()
     mean_s = float(times.mean_s[edge]) * (end - start)
-    steps, mass = (kept + least).astype(np.int32), (dense[kept] / dense.sum()).astype(np.float32)
-    return Leg(edge, start, end, steps, mass, mean_s)
+    return Leg(edge, start, end, *_without_zeros(dense, least), mean_s)
 
 
 @functools.lru_cache(maxsize=64)
