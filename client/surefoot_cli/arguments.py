@@ -2,30 +2,30 @@
 
 import argparse
 import re
+from collections.abc import Callable
 from decimal import Decimal
 from pathlib import Path
 
+from surefoot_engine.errors import InvalidArgumentError
+from surefoot_engine.internal import AmbiguousError, parse_duration
 from surefoot_engine.limits import DEFAULT_MAX_LABELS, DEFAULT_PERIOD_S
 
 _NUMBER = r"(\d+\.?\d*|\.\d+)"
-_DURATION = re.compile(
-    rf"(?:{_NUMBER}\s*d)?\s*(?:{_NUMBER}\s*h)?\s*(?:{_NUMBER}\s*m(?:in)?)?\s*(?:{_NUMBER}\s*s)?"
-)
-_UNITS_S = (86_400, 3600, 60, 1)
 
 
 def duration(text: str) -> float:
-    """Seconds, from "900", "15m" or "1h30m". Whoever takes the value checks its upper limit."""
+    """Seconds, from "900", "15m", "1h30m" or "0:12:30". Whoever takes it checks its upper limit."""
     typed = text.strip().lower()
     if re.fullmatch(rf"{_NUMBER}(e[+-]?\d+)?", typed):
         return float(typed)
-    if typed and (match := _DURATION.fullmatch(typed)):
-        # In floats, 4.1 minutes come to just under 246 s, which is a whole step less.
-        parts = zip(match.groups("0"), _UNITS_S, strict=True)
-        return float(sum(Decimal(count) * unit_s for count, unit_s in parts))
-    raise argparse.ArgumentTypeError(
-        f"must be a duration of 0 or more, such as 900, 15m or 1h30m, not {text[:40]!r}"
-    )
+    try:
+        return parse_duration(typed)
+    except ValueError as error:
+        doubt = f", which {error}" if isinstance(error, AmbiguousError) else ""
+        raise argparse.ArgumentTypeError(
+            "must be a duration of 0 or more, such as 900, 15m, 1h30m or 0:12:30, "
+            f"not {text[:40]!r}{doubt}"
+        ) from None
 
 
 def probability(text: str) -> float:
@@ -60,6 +60,57 @@ def edge_number(text: str) -> int:
     return int(text)
 
 
+def file_of(*formats: str) -> Callable[[str], Path]:
+    """The type of a file to write, whose name may promise no other format."""
+
+    def named(text: str) -> Path:
+        from surefoot_engine.internal import check_format
+
+        try:
+            check_format(Path(text), formats, "", packed=True)
+        except InvalidArgumentError as error:
+            raise argparse.ArgumentTypeError(error.message) from None
+        return Path(text)
+
+    return named
+
+
+def folder(text: str) -> Path:
+    """The type of a folder to make, whose name may not promise a table."""
+    path = Path(text)
+    if (
+        re.fullmatch(r"\.([ct]sv|xlsx?|(geo)?json|parquet|zip|gz)", path.suffix.lower())
+        and not path.is_dir()
+    ):
+        raise argparse.ArgumentTypeError(
+            f"the name {path.name} promises {path.suffix}, but this is written as a folder; "
+            "surefoot export writes a network as a table"
+        )
+    return path
+
+
+def add_table_options(parser: argparse.ArgumentParser, dates: bool) -> None:
+    """`main` hands these to the reader of tables."""
+    group = parser.add_argument_group("how tables are read")
+    group.add_argument(
+        "--encoding", metavar="NAME", help="of text that is not Unicode (default: detected)"
+    )
+    group.add_argument(
+        "--sheet", metavar="NAME", help="of a workbook (default: the one that has the columns)"
+    )
+    if not dates:
+        return
+    order = group.add_mutually_exclusive_group()
+    for flag, day in ("--day-first", "2 March"), ("--month-first", "3 February"):
+        order.add_argument(
+            flag,
+            dest="day_first",
+            action="store_const",
+            const=flag == "--day-first",
+            help=f"02/03/2026 is {day}",
+        )
+
+
 def add_place(parser: argparse.ArgumentParser, flag: str, required: bool = True) -> None:
     """`--from` or `--to`."""
     parser.add_argument(
@@ -87,9 +138,14 @@ def add_max_labels(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def add_output(parser: argparse.ArgumentParser) -> None:
+def add_output(parser: argparse.ArgumentParser, *formats: str) -> None:
+    """Without `formats` it is a table, whose name `output.records` checks."""
     parser.add_argument(
-        "-o", "--output", type=Path, metavar="FILE", help="write here, not to stdout"
+        "-o",
+        "--output",
+        type=file_of(*formats) if formats else Path,
+        metavar="FILE",
+        help="write here, not to stdout" + ("" if formats else ": .csv, .tsv or .xlsx"),
     )
 
 
@@ -119,7 +175,10 @@ def add_period(parser: argparse.ArgumentParser) -> None:
 def add_directions(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--steps", action="store_true", help="also print the directions")
     parser.add_argument(
-        "--geojson", type=Path, metavar="FILE", help="also write the route as a GeoJSON file"
+        "--geojson",
+        type=file_of(".geojson", ".json"),
+        metavar="FILE",
+        help="also write the route as a GeoJSON file",
     )
 
 

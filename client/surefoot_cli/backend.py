@@ -6,6 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
 from contextlib import AbstractContextManager, contextmanager
+from contextvars import copy_context
 from datetime import datetime, tzinfo
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, TypeVar
@@ -110,7 +111,7 @@ def interruptibly(what: str | None, work: Callable[[], Result]) -> Result:
             result.set_exception(error)
 
     try:
-        thread = threading.Thread(target=run, daemon=True)
+        thread = threading.Thread(target=copy_context().run, args=[run], daemon=True)
         thread.start()
         thread.join(2.0)
         if what and thread.is_alive():

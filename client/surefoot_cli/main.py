@@ -9,9 +9,34 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import Any, NoReturn
 
-from surefoot_cli import errors
-from surefoot_cli.commands import COMMANDS
+from surefoot_cli import arguments, errors
+from surefoot_cli.commands import COMMANDS, WITH_DATES, WITHOUT_TABLES
 from surefoot_cli.terminal import note
+from surefoot_engine.internal import reading
+
+_SEVERAL_STOPS = "; for a trip with several stops, see surefoot tour"
+
+
+class _Once(argparse.Action):
+    """Stores a value. argparse would let a second one replace it in silence; lists add up."""
+
+    def __call__(
+        self,
+        parser: argparse.ArgumentParser,
+        namespace: argparse.Namespace,
+        values: Any,
+        option_string: str | None = None,
+    ) -> None:
+        given = vars(namespace).setdefault("_given", set())
+        if option_string and self.dest in given:
+            before = getattr(namespace, self.dest)
+            if self.nargs in ("+", "*"):
+                values = [*before, *values]
+            elif values != before:
+                hint = _SEVERAL_STOPS * (self.dest in ("origin", "destination"))
+                raise argparse.ArgumentError(self, f"is given twice, and takes one value{hint}")
+        given.add(self.dest)
+        setattr(namespace, self.dest, values)
 
 
 class Parser(argparse.ArgumentParser):
@@ -22,6 +47,7 @@ class Parser(argparse.ArgumentParser):
         )
         # argparse takes "-33.8,151.2" and "-5m" for flags, as they are not plain numbers.
         self._negative_number_matcher = re.compile(r"-\.?\d")
+        self.register("action", None, _Once)
 
     def error(self, message: str) -> NoReturn:
         raise errors.UsageError(f"{message.removeprefix('argument ')} (see {self.prog} --help)")
@@ -42,8 +68,13 @@ def main(argv: Sequence[str] | None = None) -> int:
         command = import_module(f"surefoot_cli.commands.{_module_name(words[0])}")
         parser = Parser(prog=f"surefoot {words[0]}", description=command.__doc__)
         command.add_arguments(parser)
+        if words[0] not in WITHOUT_TABLES:
+            arguments.add_table_options(parser, dates=words[0] in WITH_DATES)
         flags = parser.flags()
-        status: int | None = command.run(parser.parse_intermixed_args(words[1:]))
+        args = parser.parse_intermixed_args(words[1:])
+        told = vars(args).get
+        with reading(told("encoding"), told("day_first"), told("sheet"), tell=note):
+            status: int | None = command.run(args)
         sys.stdout.flush()
         return status or 0
     except KeyboardInterrupt as interrupt:

@@ -11,8 +11,15 @@ from .storage.folder import check_destination as check_destination
 from .storage.summary import Summary as Summary
 from .storage.summary import summarise as summarise
 from .tables import Table as Table
-from .tables import as_text as as_text
 from .tables import read_table as read_table
+from .tables.timestamps import DATE as DATE
+from .tables.timestamps import read_moments as read_moments
+from .tables.writer import TABLE_FORMATS as TABLE_FORMATS
+from .tables.writer import check_format as check_format
+from .tables.writer import promised_format as promised_format
+from .tables.writer import table_rows as table_rows
+from .tables.writer import text_for as text_for
+from .tables.writer import text_rows as text_rows
 from .traffic import parse_traffic as parse_traffic
 from .traffic import with_overlay as with_overlay
 from .traffic.apply import base_digest as base_digest
@@ -25,4 +32,8 @@ from .util.byte_cache import ByteCache as ByteCache
 from .util.durable import replacing as replacing
 from .util.files import open_bytes as open_bytes
 from .util.parallel import cores as cores
+from .util.reading import reading as reading
+from .util.reading import remark as remark
+from .util.units import AmbiguousError as AmbiguousError
+from .util.units import parse_duration as parse_duration
 from .warmup import compile_kernels as compile_kernels

@@ -27,7 +27,17 @@ MAX_SNAP_M = 1000.0
 DEFAULT_SNAP_RADIUS_M = 100.0
 """How much further than its nearest road a point may be moved."""
 MAX_CELL_CHARS = 32_000_000
-"""The longest cell of a table."""
+"""The longest cell of a table, and its longest line."""
+MAX_COLUMNS = 16_384
+MAX_BLANK_ROWS = 1_100_000
+"""The width and height of a spreadsheet. Each row that is not blank allows two more that are."""
+MAX_TABLE_LINES = 51_000_000
+MAX_EXPANSION = 200
+FREELY_UNPACKED_BYTES = 32 << 20
+"""Past this size a packed file may grow only `MAX_EXPANSION` times. Exports grow 3 to 30 times."""
+MAX_WORKBOOK_EXPANSION = 100
+FREELY_UNPACKED_SHEET_BYTES = 2 << 20
+"""The same for each part of a workbook, whose XML is far slower to read."""
 
 MAX_BUDGET_S = 7 * 86_400.0
 MAX_BUDGET_STEPS = 4_000_000

@@ -127,7 +127,9 @@ def test_ids_cannot_drive_the_terminal(cli, tmp_path):
     ],
 )
 def test_a_bad_argument_gets_one_line(refusal, trip, words, start):
-    assert refusal("route", *trip, *words).startswith(start)
+    ends = {"--from": "home", "--to": "airport"}
+    others = [word for flag, place in ends.items() if flag not in words for word in (flag, place)]
+    assert refusal("route", trip[0], *others, *words).startswith(start)
 
 
 def test_a_bad_or_missing_file_gets_one_line(refusal, tmp_path):

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from surefoot_engine import DataError, limits, load_network
-from surefoot_engine.tables import read_table, write_table
+from surefoot_engine.tables import read_table
+from surefoot_engine.tables.writer import text_rows
 from tests.maps import assert_same, edges_of, table_network, taps_of
 
 CLEAN = """from,to,time_s,samples_s,histogram,mean_s,sd_s,family,mixture,min_s
@@ -122,9 +123,9 @@ def test_neighbours_decide_what_a_comma_means(separator, cells, values):
         ("from,to,mean_s,sd_s\na,b,1,1e200", "past the limit of 1,000,000 steps"),
         ("from,to,mean_s,sd_s,family\na,b,1,1e9,gamma", "past the limit of 1,000,000 steps"),
         ("from,to,mixture\na,b," + "1:5e5:5e4 " * 9, "components pass the limit"),
-        (b"PK\x03\x04rest of a workbook", "save the table as CSV"),
+        (b"PK\x03\x04rest of a workbook", "damaged or cut short"),
         (bytes(range(256)), "not a text file"),
-        (b"from,to,time_s\n\x81,b,1", "save it as UTF-8"),
+        ("from,to,time_s\né,b,1\n".encode() + b"\x81,b,1", "save it as UTF-8"),
         (gzip.compress(CLEAN.encode())[:60], "ended before"),
     ],
 )
@@ -157,7 +158,8 @@ def test_a_long_table_comes_in_chunks_that_keep_their_lines():
 def test_written_cells_are_no_formulas_and_read_back_the_same():
     cells = ["=1+1", "@x", "+x", "-x", "'=x", "'s-Hertogenbosch", "-5", 'a,"b"\nc']
     file = io.StringIO(newline="")
-    write_table(file, ["id"], [[cell] for cell in cells])
+    for cell in "id", *cells:
+        text_rows(file)([cell])
     assert file.getvalue().split()[1:8] == ["'=1+1", "'@x", "'+x", "'-x", "''=x", *cells[5:7]]
     assert next(read_table(file.getvalue().encode(), ["id"])).texts("id") == cells
 

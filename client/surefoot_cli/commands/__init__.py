@@ -31,3 +31,7 @@ COMMANDS: dict[str, str] = {
     "factor": "estimate today's congestion factor",
 }
 """Each command's name, and its line in `surefoot --help`."""
+
+WITHOUT_TABLES = {"demo", "status"}
+WITH_DATES = {"batch", "tour", "plan", "fit", "backtest", "factor"}
+"""The commands that read no table, and those whose tables may hold dates."""

@@ -14,7 +14,7 @@ from surefoot_cli import arguments
 from surefoot_cli.backend import add_backend, add_conditions, check_backend, open_backend
 from surefoot_cli.errors import UsageError
 from surefoot_cli.input_tables import read_trips
-from surefoot_cli.output import fields, opened, row_writer
+from surefoot_cli.output import check_records_name, fields, on_terminal, records
 from surefoot_cli.report import Tally, drawn
 from surefoot_cli.terminal import Progress
 from surefoot_engine import Status, Trip
@@ -43,6 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    check_records_name(args.output, args.json)
     check_backend(args, then="TRIPS")
     if args.server and args.workers:
         raise UsageError("--workers: a service decides that for itself")
@@ -51,11 +52,10 @@ def run(args: argparse.Namespace) -> int:
     tally = Tally("trips")
     with (
         open_backend(args) as backend,
-        opened(args.output) as file,
+        records(args.output, _COLUMNS, args.json) as write,
         Progress("Routing", "trips") as bar,
     ):
         outcomes = backend.route_many(trips)
-        write = row_writer(file, _COLUMNS, args.json)
         for done, row in enumerate(rows, 1):
             asked = {"id": row.id, "from": row.origin, "to": row.destination}
             outcome = next(outcomes) if isinstance(row.trip, Trip) else row.trip
@@ -66,7 +66,7 @@ def run(args: argparse.Namespace) -> int:
             else:
                 write(asked | (drawn(outcome) if args.json else fields(outcome)))
                 tally.add(outcome)
-            if not file.isatty():
+            if not on_terminal(args.output):
                 bar(done, len(rows))
     return tally.finish()
 

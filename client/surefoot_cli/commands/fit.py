@@ -23,7 +23,12 @@ _SLOW_BYTES = 1_000_000
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     arguments.add_observations(parser)
     parser.add_argument(
-        "-o", "--output", metavar="FOLDER", type=Path, required=True, help="where to keep it"
+        "-o",
+        "--output",
+        metavar="FOLDER",
+        type=arguments.folder,
+        required=True,
+        help="where to keep it",
     )
     parser.add_argument(
         "--network", type=Path, help="give this network new times (default: the observed roads)"

@@ -25,7 +25,12 @@ _MEASURES = (
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("source", metavar="SOURCE", type=Path, help="the file to import")
     parser.add_argument(
-        "-o", "--output", metavar="FOLDER", type=Path, required=True, help="where to keep it"
+        "-o",
+        "--output",
+        metavar="FOLDER",
+        type=arguments.folder,
+        required=True,
+        help="where to keep it",
     )
     parser.add_argument(
         "--column",

@@ -16,7 +16,7 @@ from surefoot.results import Place
 from surefoot_cli import arguments
 from surefoot_cli.backend import add_backend, add_conditions, open_backend
 from surefoot_cli.input_tables import NamedPlace, read_places
-from surefoot_cli.output import fields, opened, row_writer
+from surefoot_cli.output import check_records_name, fields, on_terminal, records
 from surefoot_cli.report import Tally
 from surefoot_cli.terminal import Progress
 from surefoot_engine import Cell, Status
@@ -57,12 +57,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    check_records_name(args.output, args.json)
     origins = _places(args.typed_origins, args.origins)
     destinations = _places(args.typed_destinations, args.destinations)
     tally = Tally("pairs")
     with (
         open_backend(args) as backend,
-        opened(args.output) as file,
+        records(args.output, _COLUMNS, args.json) as write,
         Progress("Matrix", "pairs") as bar,
     ):
         cells = backend.router.matrix(
@@ -72,11 +73,10 @@ def run(args: argparse.Namespace) -> int:
             probability=args.probability,
             values=args.values,
         )
-        write = row_writer(file, _COLUMNS, args.json)
         for done, (cell, record) in enumerate(_records(origins, destinations, iter(cells)), 1):
             write(record)
             tally.add(cell, record["error"])
-            if not file.isatty():
+            if not on_terminal(args.output):
                 bar(done, len(origins) * len(destinations))
     return tally.finish()
 

@@ -22,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="P",
         help="the least chance that counts, such as 0.9 or 90%%",
     )
-    arguments.add_output(parser)
+    arguments.add_output(parser, ".geojson", ".json")
     parser.add_argument("--json", action="store_true", help="write the Python fields, not GeoJSON")
     add_conditions(parser)
     add_backend(parser)

@@ -7,7 +7,6 @@ surefoot route city --from home --to airport --arrive-by 09:30
 
 import argparse
 from datetime import datetime, timedelta
-from pathlib import Path
 
 from surefoot_cli import arguments, clock
 from surefoot_cli.backend import Backend, add_backend, add_conditions, interruptibly, open_backend
@@ -41,7 +40,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "with --depart-at, the time between them is the budget",
     )
     arguments.add_directions(parser)
-    parser.add_argument("--map", type=Path, metavar="FILE.html", help="also draw the trip")
+    parser.add_argument(
+        "--map",
+        type=arguments.file_of(".html", ".htm"),
+        metavar="FILE.html",
+        help="also draw the trip",
+    )
     arguments.add_json(parser)
     parser.add_argument(
         "--pruning",

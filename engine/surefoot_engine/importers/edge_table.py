@@ -120,14 +120,18 @@ def _tables(job: Job, columns: Columns) -> Iterator[Table]:
     optional = [column for column in known if column not in unwanted]
     required = list(dict.fromkeys(("from", "to", *mapped)))
     for table in read_table(
-        job.path, required, optional, aliases=_ALIASES | more | columns.headers
+        job.path,
+        required,
+        optional,
+        aliases=_ALIASES | more | columns.headers,
+        scales=columns.scales,
     ):
         if not any(column in table for column in _SOURCES):
             raise DataError(
                 f"{job.path}: the header has none of the columns {', '.join(FORMS)}; "
                 "surefoot import maps other headers, as in --column time_min=HEADER"
             )
-        yield one_row_an_edge(replace(table, scales=columns.scales), job.report)
+        yield one_row_an_edge(table, job.report)
 
 
 def _lengths_m(job: Job, table: Table) -> F64:

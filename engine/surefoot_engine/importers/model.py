@@ -16,7 +16,7 @@ from surefoot_engine.importers.trip_model import Junctions, Trip
 from surefoot_engine.network.distributions import Distributions, Family
 from surefoot_engine.network.roads import ROAD_CLASSES
 from surefoot_engine.util.arrays import F64, Ints, offsets
-from surefoot_engine.util.files import open_text
+from surefoot_engine.util.text import open_text
 
 _MOST_SIGNALS = 12
 

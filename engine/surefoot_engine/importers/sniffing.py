@@ -4,7 +4,8 @@ import re
 from pathlib import Path
 
 from surefoot_engine.errors import DataError
-from surefoot_engine.util.files import marked_encoding, open_bytes
+from surefoot_engine.util.files import open_bytes
+from surefoot_engine.util.text import marked_encoding
 
 EDGE_TABLE = "edge table"
 OSM = "OpenStreetMap"

@@ -16,8 +16,8 @@ from surefoot_engine.network.distributions import Distributions, Family
 from surefoot_engine.network.network import Network
 from surefoot_engine.network.topology import Topology
 from surefoot_engine.util.arrays import F64, offsets
-from surefoot_engine.util.files import open_text
 from surefoot_engine.util.numbering import Numbering, check_size
+from surefoot_engine.util.text import open_text
 
 _GEOJSON = ("FeatureCollection", "Feature")
 _BETWEEN = re.compile(r"[\s,\[\]]*")

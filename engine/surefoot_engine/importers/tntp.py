@@ -18,8 +18,8 @@ from surefoot_engine.network.topology import Topology
 from surefoot_engine.tables import Table
 from surefoot_engine.tables.table import quote
 from surefoot_engine.util.arrays import F64
-from surefoot_engine.util.files import open_text
 from surefoot_engine.util.numbering import Numbering, check_size
+from surefoot_engine.util.text import open_text
 
 _LINK = ("init_node", "term_node", "capacity", "length", "free_flow_time", "b", "power")
 _LENGTH = re.compile(r"(\d{1,12}\.?\d*|\.\d+)([eE][-+]?\d\d?)?")

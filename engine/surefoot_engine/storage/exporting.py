@@ -1,6 +1,5 @@
 """Writes a network back as an edge table."""
 
-import io
 from collections.abc import Iterable, Iterator, Sequence
 from os import PathLike
 from pathlib import Path
@@ -13,7 +12,7 @@ from surefoot_engine.network.network import Network
 from surefoot_engine.network.roads import ROAD_CLASSES
 from surefoot_engine.network.travel_times import Congestion, TravelTimes
 from surefoot_engine.storage import folder as stored
-from surefoot_engine.tables.writer import write_table
+from surefoot_engine.tables.writer import TABLE_FORMATS, check_format, promised_format, table_rows
 from surefoot_engine.traffic import with_overlay
 from surefoot_engine.util import durable
 
@@ -27,7 +26,7 @@ def export_network(
     time_set: str | None = None,
     overwrite: bool = False,
 ) -> list[str]:
-    """Writes the network's own times to a .csv file, or to a folder as edges.csv and nodes.csv.
+    """Writes the network's own times to a .csv, .tsv or .xlsx file, or to a folder with edges.csv.
 
     Returns what the network has that the tables cannot hold.
     """
@@ -35,7 +34,10 @@ def export_network(
     time_set = network.choose_time_set(time_set, None)
     times = network.times if time_set is None else network.time_sets[time_set]
     topology = network.topology
-    edges = path if path.suffix.lower() == ".csv" else path / "edges.csv"
+    is_file = bool(promised_format(path)) and not path.is_dir()
+    if is_file:
+        check_format(path, TABLE_FORMATS, "path", packed=True)
+    edges = path if is_file else path / "edges.csv"
     nodes = edges.with_name("nodes.csv") if edges.name == "edges.csv" else None
     if edges.name == "edges.csv" and stored.is_stored(edges.parent):
         raise StorageError(f"{edges.parent} is an imported network; name another folder")
@@ -79,12 +81,10 @@ def export_network(
 
 
 def _write(path: Path, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
-    with durable.replacing(path) as file:
-        text = io.TextIOWrapper(file, "utf-8", "replace", newline="", write_through=True)
-        try:
-            write_table(text, header, rows)
-        finally:
-            text.detach()
+    with durable.replacing(path) as file, table_rows(file, path) as write:
+        write(header)
+        for row in rows:
+            write(row)
 
 
 def _node_rows(network: Network) -> Iterator[tuple[object, ...]]:

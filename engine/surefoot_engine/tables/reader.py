@@ -1,41 +1,28 @@
-"""Finds a table's header and separator, and hands its rows over in chunks of bounded size."""
+"""Hands a table's rows over in chunks of bounded size, and names the columns that nobody read."""
 
 import csv
-import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from functools import lru_cache
-from itertools import compress, islice
+import io
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import islice
 from operator import itemgetter
 from os import PathLike
 from pathlib import Path
-from typing import TextIO
 
 import numpy as np
 
 from surefoot_engine import limits
-from surefoot_engine.errors import DataError
+from surefoot_engine.tables.header import Layout, find_header, find_layout
+from surefoot_engine.tables.names import Names
 from surefoot_engine.tables.notation import Notation
-from surefoot_engine.tables.table import Table, quote
-from surefoot_engine.util.arrays import I64, offsets
-from surefoot_engine.util.files import open_text
+from surefoot_engine.tables.rows import Rows
+from surefoot_engine.tables.sheets import open_sheets
+from surefoot_engine.tables.table import Heading, Table
+from surefoot_engine.util.reading import quietly, remark_unread
 
-_SEPARATORS = ",;\t|"
-_TITLE_LINES = 100
-_CHUNK_BYTES = 1 << 20
-# Few enough that the rows' lists are freed before the garbage collector has to walk them.
-_BATCH_ROWS = 256
-_NUMERIC = re.compile(r"[-+]?[\d.,]+([eE][-+]?\d+)?")
-_LINE_END = re.compile(r"\r\n|\r|\n")
+_CHUNK_CHARS = 1 << 20
 
-
-@dataclass(frozen=True)
-class _Layout:
-    separator: str
-    lines_above: int
-    header: list[str] | None
-    """None if the table has no header, and its rows may then have any length."""
-    positions: dict[str, int]
+csv.field_size_limit(max(csv.field_size_limit(), limits.MAX_CELL_CHARS))
 
 
 def read_table(
@@ -45,134 +32,100 @@ def read_table(
     *,
     name: str | None = None,
     aliases: Mapping[str, Sequence[str]] | None = None,
+    scales: Mapping[str, float] | None = None,
     headerless: Sequence[str] = (),
-    progress: Callable[[int], object] | None = None,
+    keep_others: bool = False,
 ) -> Iterator[Table]:
     """The rows of a file, or of a file's bytes, in one or more chunks. A chunk may be empty.
 
-    The header is the first line that has every `required` column; columns not asked for are
-    ignored. `aliases` gives the headers to look for, best first, in place of a column's own name.
-    A table with no header is read only if `headerless` names its first columns. `name` stands for
-    the source in errors, and `progress` is told how many bytes have been read.
+    The header is a line that has every `required` column. `aliases` gives the headers to look for,
+    best first, in place of a column's own name; `names.py` says how they take units. A column in
+    `scales` has been mapped by the user: its alias is taken as it is, in that unit. A table with
+    no header is read only if `headerless` names its first columns. `name` stands for the source in
+    messages.
+
+    After the last chunk, the columns that were not read are named in a note. With `keep_others`,
+    `Table.others` gives their cells.
     """
     content = source if isinstance(source, bytes) else Path(source)
     name = name or ("table" if isinstance(content, bytes) else str(content))
     wanted = {column: (aliases or {}).get(column, [column]) for column in (*required, *optional)}
-    csv.field_size_limit(max(csv.field_size_limit(), limits.MAX_CELL_CHARS))
-    with open_text(content, name) as text:
-        top = list(islice(text, _TITLE_LINES))
-        bare = _without_header(top, headerless)
-        layout = (
-            _find_header(top[: bare.lines_above] if bare else top, name, required, wanted) or bare
-        )
-        if layout is None:
-            raise _no_header(top, name, required, wanted)
-        text.seek(0)
-        for table in _chunks(text, name, layout):
-            yield table
-            if progress:
-                progress(text.buffer.tell())
+    with open_sheets(content, name) as sheets:
+        layout = find_layout(sheets, Names(wanted, scales or {}), required, headerless)
+        heading = Heading(layout.header or [])
+        for column, found in layout.found.items():
+            heading.positions[column] = [at for at, _ in found]
+        yield from _chunks(layout, heading, keep_others)
+    fate = "only copied to the answer" if keep_others else "not read"
+    remark_unread(name, list(heading.unread().values()), fate)
 
 
 def has_header(content: bytes, name: str, columns: Mapping[str, Sequence[str]]) -> bool:
     """Whether `read_table` would find all these columns, each under one of its headers."""
-    with open_text(content, name) as text:
-        top = list(islice(text, _TITLE_LINES))
-    return _find_header(top, name, list(columns), columns) is not None
+    with quietly(), open_sheets(content, name) as sheets:
+        return find_header(sheets[0], Names(columns, {}), list(columns)) is not None
 
 
-@lru_cache(4096)
-def _key(header: str) -> str:
-    """What is left of a header without its case and padding: "Time (s)" is time_s."""
-    return re.sub(r"[\W_]+", "_", header.casefold()).strip("_")
+def as_utf8(
+    source: Path | bytes, name: str, columns: Mapping[str, Sequence[str]], most_chars: float
+) -> bytes:
+    """A table as plain text, in whole lines until `most_chars` is passed.
 
-
-def _split(line: str, separator: str) -> list[str]:
-    try:
-        return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-    except csv.Error:
-        return []
-
-
-def _find_header(
-    top: list[str], name: str, required: Sequence[str], wanted: Mapping[str, Sequence[str]]
-) -> _Layout | None:
-    for number, line in enumerate(top, 1):
-        for separator in sorted(_SEPARATORS, key=line.count, reverse=True):
-            header = [cell.strip() for cell in _split(line, separator)]
-            keys = [_key(cell) for cell in header]
-            positions = {
-                column: found[0]
-                for column, names in wanted.items()
-                if (found := [keys.index(key) for key in map(_key, names) if key in keys])
-            }
-            if not positions or not positions.keys() >= set(required):
-                continue
-            for at in positions.values():
-                if keys.count(keys[at]) > 1:
-                    raise DataError(f"{name}, line {number}: two columns are called {header[at]}")
-            return _Layout(separator, number, header, positions)
-    return None
-
-
-def _without_header(top: list[str], columns: Sequence[str]) -> _Layout | None:
-    """The layout of a table of numbers that has nothing like a header above its first row.
-
-    A line as wide as a row is like one. Else a table with unknown headers would be misread.
+    Of a workbook's sheets, it is the one that has most of these columns.
     """
-    if not columns:
-        return None
-    positions = {column: at for at, column in enumerate(columns)}
-    for number, line in enumerate(top):
-        splits = {sep: _split(line, sep)[: len(columns)] for sep in ";\t|,"}
-        wide = {sep: cells for sep, cells in splits.items() if len(cells) == len(columns)}
-        for separator, cells in wide.items():
-            numeric = [bool(_NUMERIC.fullmatch(cell.strip())) for cell in cells]
-            if numeric[-1] or all(numeric[:-1]):
-                return _Layout(separator, number, None, positions)
-        if any(all(map(str.strip, cells)) for cells in wide.values()):
-            return None
-    blank = not "".join(top).strip(_SEPARATORS + " \r\n")
-    return _Layout(",", 0, None, positions) if blank else None
+    with open_sheets(source, name) as sheets:
+        sheet = sheets[0]
+        if len(sheets) > 1:
+            sheet = find_layout(sheets, Names(columns, {}), ()).sheet
+        text = io.StringIO(newline="")
+        for lines in sheet.blocks():
+            text.writelines(lines)
+            if text.tell() > most_chars:
+                break
+    return text.getvalue().encode()
 
 
-def _no_header(
-    top: list[str], name: str, required: Sequence[str], wanted: Mapping[str, Sequence[str]]
-) -> DataError:
-    if not "".join(top).strip():
-        return DataError(f"{name}: the file is empty")
-
-    def missing(cells: list[str]) -> list[str]:
-        keys = set(map(_key, cells))
-        return [wanted[each][0] for each in required if keys.isdisjoint(map(_key, wanted[each]))]
-
-    lines = [(n, _split(line, sep)) for n, line in enumerate(top, 1) for sep in _SEPARATORS]
-    number, cells = min(lines, key=lambda line: (len(missing(line[1])), len(line[1]) < 2))
-    if absent := missing(cells):
-        lacks = f"no column{'s' * (len(absent) > 1)} {', '.join(absent)}"
-    else:
-        lacks = f"none of the columns {', '.join(_key(names[0]) for names in wanted.values())}"
-    found = quote(", ".join(cells), 120)
-    return DataError(f"{name}, line {number}: the header has {lacks}; found {found}")
-
-
-def _chunks(text: TextIO, name: str, layout: _Layout) -> Iterator[Table]:
-    notation = Notation(layout.separator)
-    labels = {
-        column: layout.header[at] if layout.header else column
-        for column, at in layout.positions.items()
+def _chunks(layout: Layout, heading: Heading, keep_rows: bool) -> Iterator[Table]:
+    # A column's second header, in another unit, goes by a name that keeps its quantity.
+    found = {
+        "twin_" * nth + column: each
+        for column, all_of in layout.found.items()
+        for nth, each in enumerate(all_of)
     }
-    batches = _batches(text, name, layout)
+    empty = Table(
+        layout.sheet.name,
+        {},
+        np.empty(0, np.int64),
+        {
+            column: heading.label(at) if layout.header else column
+            for column, (at, _) in found.items()
+        },
+        Notation(layout.separator),
+        layout.sheet.unit,
+        scales={column: match.scale for column, (_, match) in found.items() if match.scale != 1},
+        units={column: match.unit for column, (_, match) in found.items()},
+        heading=heading,
+    )
+    last = max(at for at, _ in found.values())
+    source = Rows(layout)
+    batches = iter(source)
     finished = False
     while not finished:
-        cells: dict[str, list[str]] = {column: [] for column in layout.positions}
-        lines = [np.empty(0, np.int64)]
-        stop = text.buffer.tell() + _CHUNK_BYTES
+        cells: dict[str, list[str]] = {column: [] for column in found}
+        lines, kept = [empty.lines], list[list[str]]()
+        stop = source.chars + _CHUNK_CHARS
         for rows, numbers in batches:
             lines.append(numbers)
-            for column, at in layout.positions.items():
-                cells[column] += map(str.strip, map(itemgetter(at), rows))
-            if text.buffer.tell() >= stop:
+            heading.notice_unnamed(rows)
+            whole = min(map(len, rows)) > last
+            for column, (at, _) in found.items():
+                if whole:
+                    cells[column] += map(str.strip, map(itemgetter(at), rows))
+                else:
+                    cells[column] += [row[at].strip() if at < len(row) else "" for row in rows]
+            if keep_rows:
+                kept += rows
+            if source.chars >= stop:
                 break
         else:
             finished = True
@@ -180,47 +133,25 @@ def _chunks(text: TextIO, name: str, layout: _Layout) -> Iterator[Table]:
             # One column's decimal commas put another's 1.250 in doubt, whichever is read first.
             for texts in cells.values():
                 if "," in "".join(texts):
-                    notation.learn(islice((text for text in texts if "," in text), 100))
-        yield Table(name, cells, np.concatenate(lines), labels, notation)
+                    empty.notation.learn(islice((text for text in texts if "," in text), 100))
+        table = replace(empty, cells=cells, lines=np.concatenate(lines), rows=kept)
+        for twin in reversed([column for column in found if column not in layout.found]):
+            table = _merged(table, twin.removeprefix("twin_"), twin)
+        yield table
 
 
-def _batches(text: TextIO, name: str, layout: _Layout) -> Iterator[tuple[list[list[str]], I64]]:
-    """Rows that are not blank, each as wide as the header, and the lines on which they start."""
-    for _ in range(layout.lines_above):
-        text.readline()
-    reader = csv.reader(text, delimiter=layout.separator, skipinitialspace=True, strict=True)
-    width = len(layout.header or layout.positions)
-    while layout.header and not layout.header[width - 1]:
-        width -= 1
-    while True:
-        above = reader.line_num
-        start = layout.lines_above + above + 1
-        rows: list[list[str]] = []
-        try:
-            rows.extend(islice(reader, _BATCH_ROWS))
-        except csv.Error as error:
-            cause = "a cell is too long" if "limit" in str(error) else "a quotation mark is astray"
-            raise DataError(f"{name}, line {start + sum(map(_height, rows))}: {cause}") from None
-        if not rows:
-            return
-        if reader.line_num - above == len(rows):
-            lines = start + np.arange(len(rows))
-        else:
-            lines = start + offsets(list(map(_height, rows)))[:-1]
-        if set(map(len, rows)) != {width}:
-            for row, line in zip(rows, lines, strict=True):
-                if layout.header and "".join(row[width:]).strip():
-                    raise DataError(
-                        f"{name}, line {line}: the row has {len(row)} cells and the header "
-                        f"{width}; put quotes round a cell that holds {layout.separator!r}"
-                    )
-                row += [""] * (width - len(row))
-        if not all(map(str.strip, map(itemgetter(0), rows))):
-            filled = [bool("".join(row).strip()) for row in rows]
-            rows, lines = list(compress(rows, filled)), lines[filled]
-        yield rows, lines
-
-
-def _height(row: list[str]) -> int:
-    """The lines that a row takes: quoted cells can hold line ends."""
-    return 1 + sum(len(_LINE_END.findall(cell)) for cell in row)
+def _merged(table: Table, column: str, twin: str) -> Table:
+    """`budget_s` and `budget_min` as one column. Where a row has both, they must agree."""
+    own, other = table.cells[column], table.cells[twin]
+    has_own, has_other = table.filled(column), table.filled(twin)
+    both = table.take(np.flatnonzero(has_own & has_other))
+    # Rounded to whole minutes a time may be a minute off, and with decimals a tenth of one.
+    coarse = max((column, twin), key=lambda each: table.scales.get(each, 1.0))
+    size = np.nan_to_num(table.scales.get(coarse, 1.0), nan=1.0)
+    slack = np.where(both.numbers(coarse) / size % 1 == 0, size, size / 10)
+    agree = np.abs(both.numbers(column) - both.numbers(twin)) < slack
+    both.check(agree, column, f"disagrees with {table.labels[twin]}; give only one of them")
+    for row in np.flatnonzero(has_other & ~has_own).tolist():
+        is_bare = other[row][-1].isdigit() and ":" not in other[row]
+        own[row] = f"{other[row]} {table.units[twin]}" if is_bare else other[row]
+    return replace(table, cells={name: each for name, each in table.cells.items() if name != twin})

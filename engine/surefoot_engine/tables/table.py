@@ -2,26 +2,67 @@
 
 import math
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain, compress, repeat
 
 import numpy as np
 
 from surefoot_engine.errors import DataError
+from surefoot_engine.tables.names import words as words_of
 from surefoot_engine.tables.notation import Notation
 from surefoot_engine.tables.writer import FORMULA
 from surefoot_engine.util.arrays import F64, I64, Bools, Ints, offsets
+from surefoot_engine.util.units import (
+    CLOCK_FACES,
+    SECONDS,
+    AmbiguousError,
+    parse_duration,
+    units_of,
+)
 
 # How R, pandas, databases and spreadsheets write a number that is not there.
 _NO_VALUE = frozenset(("", "-", "NA", "N/A", "n/a", "#N/A", "NULL", "null", "None", "NaN", "nan"))
-_FLAGS = dict.fromkeys(("1", "1.0", "true", "t", "yes", "y"), 1)
-_FLAGS |= dict.fromkeys(("0", "0.0", "false", "f", "no", "n"), 0)
+_FLAGS = dict.fromkeys(("1", "1.0", "true", "t", "yes", "y", "x", "wahr", "vrai", "ja"), 1)
+_FLAGS |= dict.fromkeys(("0", "0.0", "false", "f", "no", "n", "falsch", "faux", "nein"), 0)
+_WITH_UNIT = re.compile(r"(.{0,40}\d)\s*([a-zA-Z%][a-zA-Z/. ]{0,20})")
 
 
 def quote(text: str, most: int = 40) -> str:
     """A user's text, short and on one line."""
     return repr(text if len(text) <= most else text[:most] + "...")
+
+
+def _unescaped(text: str) -> str:
+    return text[1:] if text[:1] == "'" and FORMULA.match(text) else text
+
+
+@dataclass
+class Heading:
+    """A file's header, which its chunks share, and which of its columns are being read."""
+
+    cells: list[str] = field(default_factory=list)
+    positions: dict[str, list[int]] = field(default_factory=dict)
+    _unnamed: set[int] = field(default_factory=set)
+
+    def label(self, at: int) -> str:
+        named = " ".join("".join(self.cells[at : at + 1]).split())
+        return named or f"column {at + 1}"
+
+    def notice_unnamed(self, rows: list[list[str]]) -> None:
+        """A column without a name counts only once a row has something in it."""
+        widest = max(map(len, rows))
+        if widest > len(self.cells) or not all(self.cells):
+            known = self._unnamed.union(*self.positions.values())
+            for at in range(widest):
+                unseen = at not in known and not any(self.cells[at : at + 1])
+                if unseen and any(row[at].strip() for row in rows if at < len(row)):
+                    self._unnamed.add(at)
+
+    def unread(self) -> dict[int, str]:
+        named = {at for at, cell in enumerate(self.cells) if cell}
+        left = (named | self._unnamed).difference(*self.positions.values())
+        return {at: self.label(at) for at in sorted(left)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +79,12 @@ class Table:
     unit: str = "line"
     """What `lines` counts."""
     scales: Mapping[str, float] = field(default_factory=dict)
-    """For columns in other units, what their numbers are multiplied by."""
+    """For columns in other units, what their numbers are multiplied by. NaN if none is named."""
+    units: Mapping[str, str] = field(default_factory=dict)
+    """The unit that each column's header names, if any."""
+    heading: Heading = field(default_factory=Heading)
+    rows: Sequence[list[str]] = ()
+    """All cells of each row, if `read_table` was asked to keep the other columns."""
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -60,14 +106,50 @@ class Table:
     def take(self, rows: Ints) -> "Table":
         at = rows.tolist()
         cells = {column: [texts[row] for row in at] for column, texts in self.cells.items()}
-        return replace(self, cells=cells, lines=self.lines[rows])
+        whole = [self.rows[row] for row in at] if self.rows else ()
+        return replace(self, cells=cells, lines=self.lines[rows], rows=whole)
+
+    def without(self, *columns: str) -> "Table":
+        """For columns that turn out to be of no use. They are then named as not read."""
+        for column in columns:
+            self.heading.positions.pop(column, None)
+        return replace(
+            self, cells={c: texts for c, texts in self.cells.items() if c not in columns}
+        )
+
+    def lacks_unit(self, column: str) -> bool:
+        return math.isnan(self.scales.get(column, 1.0))
+
+    def refuse_unread(self, pattern: str, why: str) -> None:
+        """Refuses a column that is not read, but looks as if it would change the answer.
+
+        `pattern` must match its whole header, as lower-case words with `_` between them.
+        """
+        for label in self.heading.unread().values():
+            if re.fullmatch(pattern, "_".join(words_of(label))):
+                raise DataError(f"{self.name}, column {label[:60]}: {why}")
+
+    def found(self) -> str:
+        """The header, for a message about a column that is missing."""
+        return f"found {quote(', '.join(self.heading.cells), 120)}"
+
+    def others(self) -> Iterator[dict[str, str]]:
+        """For each row, its cells in the columns that were not read, by their headers."""
+        labels: dict[str, int] = {}
+        for at, label in self.heading.unread().items():
+            labels[f"{label} (column {at + 1})" if label in labels else label] = at
+        for row in self.rows:
+            yield {
+                label: _unescaped(row[at].strip()) if at < len(row) else ""
+                for label, at in labels.items()
+            }
 
     def texts(self, column: str, *, required: bool = True) -> list[str]:
         texts = self.cells.get(column) or [""] * len(self)
         if required and not all(texts):
             raise self.error(texts.index(""), column, "the value is missing")
         if "'" in "".join(texts):
-            return [text[1:] if text[:1] == "'" and FORMULA.match(text) else text for text in texts]
+            return list(map(_unescaped, texts))
         return texts
 
     def filled(self, column: str) -> Bools:
@@ -92,18 +174,35 @@ class Table:
         *,
         required: bool = True,
     ) -> F64:
-        """A finite number a row, from `least` to `most`, or NaN where one not `required` lacks."""
+        """A finite number a row, from `least` to `most`, or NaN where one not `required` lacks.
+
+        It is in the unit of the column's name, whichever the header or the cell itself gives.
+        """
         filled = self._present(column, required)
         rows = np.flatnonzero(filled)
         words = list(compress(self.cells.get(column, ()), filled.tolist()))
         values = np.full(len(self), np.nan)
-        values[rows] = self._parse(words, self.notation, column, lambda at: int(rows[at]))
+        scale = self.scales.get(column, 1.0)
+        values[rows] = self._parse(words, self.notation, column, lambda at: int(rows[at]), scale)
         self.check(~np.isinf(values), column, "is not a finite number")
-        self.check(~(values < least), column, f"must be at least {least:.10g}")
-        self.check(~(values > most), column, f"must be at most {most:.10g}")
-        with np.errstate(over="ignore"):
-            values *= self.scales.get(column, 1.0)
+        own = f" {column.rpartition('_')[2]}" if self.scales.get(column, 1) != 1 else ""
+        own = own if own.strip() in units_of(column) else ""
+        self.check(~(values < least), column, f"must be at least {least:.10g}{own}")
+        self.check(~(values > most), column, f"must be at most {most:.10g}{own}")
         return values
+
+    def numbers_or_errors(
+        self, column: str, least: float = -math.inf, most: float = math.inf
+    ) -> list[float | DataError | None]:
+        """`numbers`, for a table whose bad rows fail alone. None stands for an empty cell."""
+        try:
+            values = self.numbers(column, least, most, required=False).tolist()
+            return [value if value == value else None for value in values]
+        except DataError as error:
+            if len(self) == 1:
+                return [error]
+        parts = map(self.take, np.array_split(np.arange(len(self)), min(len(self), 8)))
+        return [each for part in parts for each in part.numbers_or_errors(column, least, most)]
 
     def number_lists(self, column: str, parts: Sequence[str]) -> tuple[I64, F64]:
         """Cells such as `12:0.7 40:0.3`, as a ragged table with one column for each of `parts`.
@@ -133,11 +232,15 @@ class Table:
             plain = np.array(["," not in each[0] or len(each) > 1 for each in lists])
             plain |= "," in self.notation.marks | self.notation.in_lists.marks
             self.check(plain, column, "could be one number or several; put spaces between them")
-        values = self._parse(words, self.notation.in_lists, column, row_of)
+        scale = self.scales.get(column, 1.0)
+        alone = scale if len(parts) == 1 else 1.0
+        values = self._parse(words, self.notation.in_lists, column, row_of, alone)
         for at in np.flatnonzero(~((values >= 0) & (values < np.inf)))[:1].tolist():
             message = f"{quote(words[at])} must be a finite number, 0 or more"
             raise self.error(row_of(at), column, message)
-        scales = [1.0 if part == "weight" else self.scales.get(column, 1.0) for part in parts]
+        scales = [1.0 if part == "weight" or len(parts) == 1 else scale for part in parts]
+        if words and math.isnan(sum(scales)):
+            raise self.error(0, column, "the header needs a unit, such as (s) or (min)")
         with np.errstate(over="ignore"):
             return first, values.reshape(-1, len(parts)) * scales
 
@@ -149,7 +252,12 @@ class Table:
         return filled
 
     def _parse(
-        self, words: list[str], notation: Notation, column: str, row_of: Callable[[int], int]
+        self,
+        words: list[str],
+        notation: Notation,
+        column: str,
+        row_of: Callable[[int], int],
+        scale: float,
     ) -> F64:
         if notation.is_plain("".join(words)):
             try:
@@ -157,17 +265,57 @@ class Table:
             except ValueError:
                 pass
             else:
-                if not np.isnan(values).any():
+                if not np.isnan(values := _scaled(values, scale)).any():
                     notation.learn(words[:100])
                     return values
         known = dict.fromkeys(words, math.nan)
         notation.learn(known)
         for word in known:
             try:
-                known[word] = notation.parse(word)
-                if math.isnan(known[word]):
-                    raise ValueError("is not a number")
+                known[word] = self._value(word, notation, column, scale)
             except ValueError as error:
                 row = row_of(words.index(word))
                 raise self.error(row, column, f"{quote(word)} {error}") from None
         return np.fromiter(map(known.__getitem__, words), np.float64, len(words))
+
+    def _value(self, word: str, notation: Notation, column: str, scale: float) -> float:
+        """A `ValueError` says what is wrong with the word."""
+        units = units_of(column)
+        if word[:1] == "=":
+            raise ValueError("is a formula with no result; save the table from a spreadsheet")
+        found = _WITH_UNIT.fullmatch(word) if units else None
+        unit = "".join(words_of(found[2])) if found else ""
+        if found and unit in units and not re.search("[a-zA-Z:]", found[1]):
+            word, scale = found[1], units[unit]
+        elif units is SECONDS and (found or ":" in word):
+            return self._duration(word, column)
+        value = notation.parse(word)
+        if math.isnan(value):
+            raise ValueError("is not a number")
+        if math.isnan(scale) and value != 0:
+            stem = "_".join(words_of(self.labels.get(column, column)))
+            usual = [name for name in ("s", "min", "m", "km", "kph", "mph", "kg") if name in units]
+            choices = " or ".join(f"{stem}_{name}" for name in usual[:2])
+            raise ValueError(f"has no unit; call the column {choices}")
+        return value if scale == 1 or value == 0 else float(_scaled(np.array(value), scale))
+
+    def _duration(self, word: str, column: str) -> float:
+        sign = -1 if word[0] in "-−" else 1
+        typed = re.sub(r"(?<=\d),(?=\d)", ".", word[sign < 0 :])
+        try:
+            return sign * parse_duration(typed, CLOCK_FACES.get(self.units.get(column, ""), 0))
+        except AmbiguousError as error:
+            advice = "write one of those, or put (h:mm) or (mm:ss) in the header"
+            raise ValueError(f"{error}; {advice}") from None
+        except ValueError:
+            raise ValueError("is not a number, nor a duration such as 15m or 0:12:30") from None
+
+
+def _scaled(values: F64, scale: float) -> F64:
+    """In floats, 4.1 minutes come to just under 246 s, which is a whole step less."""
+    if scale == 1:
+        return values
+    with np.errstate(all="ignore"):
+        exact = values * scale
+        rounded = np.round(exact, 6)
+        return np.where(np.abs(rounded - exact) <= 1e-15 * np.abs(exact), rounded, exact)

@@ -1,26 +1,22 @@
-"""Opening users' files, which may be compressed, missing or in any common encoding."""
+"""Opening users' files, which may be missing, or packed with gzip, bzip2 or zip."""
 
 import bz2
-import codecs
 import gzip
 import io
+import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
-from typing import BinaryIO, TextIO, cast
+from pathlib import Path, PurePosixPath
+from typing import IO, Any, BinaryIO, cast
 
+from surefoot_engine import limits
 from surefoot_engine.errors import DataError
+from surefoot_engine.util.reading import remark
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_STRAY_BYTES = "surefoot.windows-1252"
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+ZIP = b"PK\x03\x04"
+_EMPTY_ZIP = b"PK\x05\x06"
+_TABLES = (".csv", ".tsv", ".xlsx", ".gpx")
 
 
 def reason(error: Exception) -> str:
@@ -33,75 +29,87 @@ def reason(error: Exception) -> str:
 def open_bytes(source: Path | bytes, name: str) -> Iterator[BinaryIO]:
     """A seekable stream of the content. A failure to read it becomes a `DataError`.
 
-    Only files are decompressed: bytes come from callers, whose size limit has to mean something.
+    A workbook is left packed. Bytes come from callers, whose size limit has to mean something, so
+    only a small zip is unpacked from them.
     """
     try:
-        if isinstance(source, bytes):
-            yield io.BytesIO(source)
-            return
-        with source.open("rb") as file:
+        with io.BytesIO(source) if isinstance(source, bytes) else source.open("rb") as file:
             stream: BinaryIO = file if file.seekable() else io.BytesIO(file.read())
-            magic = stream.read(10)
-            stream.seek(0)
-            if magic.startswith(b"\x1f\x8b"):
-                stream = cast(BinaryIO, gzip.GzipFile(fileobj=stream))
-            elif magic.startswith(b"BZh") and magic[4:] == b"1AY&SY":
-                stream = cast(BinaryIO, bz2.BZ2File(stream))
-            yield stream
+            yield _unpacked(stream, name, is_file=not isinstance(source, bytes))
     except (OSError, EOFError, zlib.error) as error:
         raise DataError(f"{name}: {reason(error)}") from None
+    except zipfile.BadZipFile:
+        raise DataError(f"{name}: this workbook or zip archive is damaged or cut short") from None
 
 
-@contextmanager
-def open_text(source: Path | bytes, name: str) -> Iterator[TextIO]:
-    """The content as text, with its line ends as they are."""
-    with open_bytes(source, name) as stream:
-        encoding = _encoding(stream, name)
-        stream.seek(0)
-        try:
-            yield io.TextIOWrapper(stream, encoding, _STRAY_BYTES, newline="")
-        except UnicodeError:
-            raise DataError(
-                f"{name}: this is not valid {encoding.removesuffix('-sig')} text; save it as UTF-8"
-            ) from None
+def too_packed(name: str, expansion: int) -> DataError:
+    return DataError(
+        f"{name}: it unpacks to more than the limit of {expansion} times its size; "
+        "if it is sound, give its content as a plain file"
+    )
 
 
-def marked_encoding(start: bytes) -> str | None:
-    """The encoding that the first bytes of a text show, if they show one."""
-    for mark, encoding in _MARKS:
-        if start.startswith(mark):
-            return encoding
-    even, odd = start[::2].count(0), start[1::2].count(0)
-    if max(even, odd) > len(start) / 4 and min(even, odd) <= len(start) / 50:
-        return "utf-16-le" if odd > even else "utf-16-be"
-    return None
+def _unpacked(file: BinaryIO, name: str, is_file: bool) -> BinaryIO:
+    magic = file.read(10)
+    file.seek(0)
+    content: Any
+    if magic.startswith((ZIP, _EMPTY_ZIP)):
+        archive = zipfile.ZipFile(file)
+        unpacked_bytes = sum(member.file_size for member in archive.infolist())
+        if not is_file and unpacked_bytes > limits.FREELY_UNPACKED_BYTES:
+            most = limits.FREELY_UNPACKED_BYTES >> 20
+            raise DataError(f"{name}: it unpacks to more than the limit of {most} MiB")
+        if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
+            file.seek(0)
+            return file
+        content = _only_member(archive, name)
+    elif is_file and magic.startswith(b"\x1f\x8b"):
+        content = gzip.GzipFile(fileobj=file)
+    elif is_file and magic.startswith(b"BZh") and magic[4:] == b"1AY&SY":
+        content = bz2.BZ2File(file)
+    else:
+        return file
+    return cast(BinaryIO, io.BufferedReader(_Bounded(content, file, name)))
 
 
-def _encoding(stream: BinaryIO, name: str) -> str:
-    block = stream.read(1 << 20)
-    if block.startswith(_WORKBOOKS):
-        raise DataError(f"{name}: this is a workbook or a zip archive; save the table as CSV")
-    if encoding := marked_encoding(block[:4096]):
-        return encoding
-    if b"\0" in block:
-        raise DataError(f"{name}: this is not a text file")
-    decoder = codecs.getincrementaldecoder("utf-8")("replace")
-    good = bad = 0
-    while block:
-        text = decoder.decode(block)
-        if not text.isascii():
-            bad += text.count("\ufffd")
-            good += len(text) - len(text.encode("ascii", "ignore")) - text.count("\ufffd")
-        block = stream.read(1 << 20)
-    # Windows-1252 text is valid UTF-8 only here and there, by accident.
-    return "cp1252" if bad > 4 * good else "utf-8"
+def _only_member(archive: zipfile.ZipFile, name: str) -> IO[bytes]:
+    paths = {PurePosixPath(each.filename): each for each in archive.infolist() if not each.is_dir()}
+    files = [path for path in paths if path.name[:1] != "." and "__MACOSX" not in path.parts]
+    tables = [path for path in files if path.suffix.lower() in _TABLES] or files
+    if len(tables) != 1:
+        listed = ", ".join(path.name[:40] for path in tables[:5]) + ", ..." * (len(tables) > 5)
+        held = f"{len(tables):,} files ({listed}); unpack it, and name one" if tables else "no file"
+        raise DataError(f"{name}: the zip archive holds {held}")
+    if len(files) > 1:
+        remark(f"{name}: of its {len(files):,} files, only {tables[0].name[:60]} is read")
+    member = paths[tables[0]]
+    if member.flag_bits & 1:
+        raise DataError(f"{name}: the zip archive has a password; unpack it first")
+    # zipfile bounds its memory only for these two.
+    if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise DataError(f"{name}: the zip archive is packed in an unusual way; unpack it first")
+    return archive.open(member)
 
 
-def _as_windows(error: UnicodeError) -> tuple[str, int]:
-    """Reads a stray byte in UTF-8 as Windows-1252: someone pasted rows from another file."""
-    if not isinstance(error, UnicodeDecodeError) or error.encoding != "utf-8":
-        raise error
-    return error.object[error.start : error.end].decode("cp1252"), error.end
+class _Bounded(io.RawIOBase):
+    """Unpacked content, which may not outgrow what has been read of its file by too much."""
 
+    def __init__(self, content: IO[bytes], file: BinaryIO, name: str) -> None:
+        self._content, self._file, self._name = content, file, name
 
-codecs.register_error(_STRAY_BYTES, _as_windows)
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        return self._content.seek(offset, whence)
+
+    def readinto(self, buffer: Any) -> int:
+        block = self._content.read(len(buffer))
+        buffer[: len(block)] = block
+        most = max(limits.FREELY_UNPACKED_BYTES, limits.MAX_EXPANSION * self._file.tell())
+        if self._content.tell() > most:
+            raise too_packed(self._name, limits.MAX_EXPANSION)
+        return len(block)

@@ -18,8 +18,9 @@ from surefoot_engine.importers.osm import tags, tidying
 from surefoot_engine.importers.osm.restrictions import Restriction
 from surefoot_engine.importers.sniffing import is_pbf
 from surefoot_engine.util.arrays import F64, I64
-from surefoot_engine.util.files import marked_encoding, open_bytes
+from surefoot_engine.util.files import open_bytes
 from surefoot_engine.util.numbering import Numbering, check_size
+from surefoot_engine.util.text import marked_encoding
 
 _REPORT_EVERY = 1000
 _DAMAGE = (

@@ -17,7 +17,8 @@ import osmium
 
 from surefoot_engine.errors import DataError
 from surefoot_engine.importers.job import Job
-from surefoot_engine.util.files import marked_encoding, open_bytes, open_text
+from surefoot_engine.util.files import open_bytes
+from surefoot_engine.util.text import marked_encoding, open_text
 
 _KINDS = ("node", "way", "relation")
 _UNTIDY = re.compile(

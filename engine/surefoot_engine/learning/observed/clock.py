@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from surefoot_engine.learning.observed.timestamps import DateOrder, TimestampError
 from surefoot_engine.tables import Table
 from surefoot_engine.tables.table import quote
+from surefoot_engine.tables.timestamps import DateOrder, TimestampError
 from surefoot_engine.util.arrays import F32, F64, I32, Bools
 from surefoot_engine.util.numbering import Numbering
 

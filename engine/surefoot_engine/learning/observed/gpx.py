@@ -9,7 +9,8 @@ import numpy as np
 from surefoot_engine.errors import DataError
 from surefoot_engine.learning.observed.ledger import Source, name_of
 from surefoot_engine.tables import Table
-from surefoot_engine.util.files import marked_encoding, open_bytes
+from surefoot_engine.util.files import open_bytes
+from surefoot_engine.util.text import marked_encoding
 
 _BLOCK_BYTES = 1 << 20
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from enum import Enum
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -12,10 +13,13 @@ from surefoot_engine.learning.observed.edge_times import find_roads
 from surefoot_engine.learning.observed.ledger import Source, name_of
 from surefoot_engine.learning.observed.rows import read_rows
 from surefoot_engine.network.topology import Topology
-from surefoot_engine.tables.reader import has_header, read_table
-from surefoot_engine.util.files import marked_encoding, open_bytes
+from surefoot_engine.tables.reader import as_utf8, has_header, read_table
+from surefoot_engine.util.files import open_bytes
+from surefoot_engine.util.reading import quietly
+from surefoot_engine.util.text import marked_encoding
 
 _PREVIEW_BYTES = 1 << 20
+_KINDS = {**headers.FIXES, **headers.ROADS, **headers.TRIPS}
 
 
 class Kind(Enum):
@@ -25,20 +29,21 @@ class Kind(Enum):
 
 
 class Preview:
-    """The first whole lines of a file."""
+    """The first whole lines of a file, as UTF-8."""
 
     def __init__(self, source: Source) -> None:
         self.name = name_of(source)
-        with open_bytes(source if isinstance(source, bytes) else Path(source), self.name) as stream:
-            top = stream.read(_PREVIEW_BYTES)
-        more = len(top) == _PREVIEW_BYTES
-        if encoding := marked_encoding(top[:4096]):
-            top = top.decode(encoding, "ignore").encode()
-        self.top = top[: max(top.rfind(b"\n"), top.rfind(b"\r")) + 1 or None] if more else top
+        content = source if isinstance(source, bytes) else Path(source)
+        with quietly(), open_bytes(content, self.name) as stream:
+            start = stream.read(4096)
+        text = start.decode(marked_encoding(start) or "latin-1", "ignore")
+        self.is_xml = text.lstrip().startswith(("<?xml", "<gpx", "<!"))
+        self._content = content
 
-    @property
-    def is_xml(self) -> bool:
-        return self.top.lstrip().startswith((b"<?xml", b"<gpx", b"<!"))
+    @cached_property
+    def top(self) -> bytes:
+        with quietly():
+            return as_utf8(self._content, self.name, _KINDS, _PREVIEW_BYTES)
 
     def has(self, columns: Iterable[str], aliases: Mapping[str, Sequence[str]]) -> bool:
         return has_header(self.top, self.name, {c: aliases.get(c, (c,)) for c in columns})
@@ -46,7 +51,8 @@ class Preview:
 
 def kind_of(sources: Sequence[Source], topology: Topology | None) -> Kind:
     """What some `listed` files hold, which must be the same for all."""
-    kinds = {_kind(Preview(source), topology): name_of(source) for source in reversed(sources)}
+    with quietly():
+        kinds = {_kind(Preview(source), topology): name_of(source) for source in reversed(sources)}
     kinds.pop(None, None)
     if len(kinds) > 1:
         held = " and ".join(f"{name} has {kind.value}" for kind, name in kinds.items() if kind)

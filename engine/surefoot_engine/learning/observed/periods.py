@@ -11,10 +11,10 @@ import numpy as np
 
 from surefoot_engine import limits
 from surefoot_engine.errors import DataError
-from surefoot_engine.learning.observed.timestamps import TimestampError, parse_timestamps
 from surefoot_engine.network.pace import KNOT_S, KNOTS, Pace
 from surefoot_engine.network.schedule import Schedule, find_zone, minute_of_week
 from surefoot_engine.tables import Table
+from surefoot_engine.tables.timestamps import TimestampError, parse_timestamps
 from surefoot_engine.util.arrays import F64, I32
 from surefoot_engine.util.numbering import Numbering
 

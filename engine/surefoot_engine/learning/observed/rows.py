@@ -14,9 +14,9 @@ from surefoot_engine.errors import DataError
 from surefoot_engine.learning.observed.headers import ROADS, SPEEDS_MPS, SPREADS, TIMES_S
 from surefoot_engine.learning.observed.ledger import Ledger, Sources, check_rows, listed
 from surefoot_engine.learning.observed.periods import Calendar, Period, When
-from surefoot_engine.learning.observed.timestamps import TimestampError
 from surefoot_engine.tables import Table, read_table
 from surefoot_engine.tables.table import quote
+from surefoot_engine.tables.timestamps import TimestampError
 from surefoot_engine.util.arrays import F32, F64, I32, Ints
 from surefoot_engine.util.numbering import Numbering
 
