@@ -3,7 +3,18 @@
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Protocol
 
-from surefoot.results import Arrival, Cell, Frontier, Place, Ranking, Reach, Route, Vehicle
+from surefoot.results import (
+    Arrival,
+    Cell,
+    Frontier,
+    Place,
+    Ranking,
+    Reach,
+    Route,
+    Stop,
+    Tour,
+    Vehicle,
+)
 
 
 class Routing(Protocol):
@@ -51,3 +62,14 @@ class Routing(Protocol):
     ) -> Arrival: ...
 
     def reach(self, destination: Place, budget_s: float, probability: float) -> Reach: ...
+
+    def tour(
+        self,
+        origin: Place,
+        stops: Sequence[Stop],
+        *,
+        end: Stop | Place | None = None,
+        departure_s: float = ...,
+        probability: float | None = None,
+        reorder: bool = ...,
+    ) -> Tour: ...

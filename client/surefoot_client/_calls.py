@@ -12,7 +12,18 @@ from surefoot.v1.common_pb2 import Conditions
 from surefoot_client import _encode as encode
 from surefoot_client._decode import decode, decode_reach
 from surefoot_client.errors import InvalidArgumentError
-from surefoot_client.results import Arrival, Cell, Frontier, Place, Ranking, Reach, Route, Vehicle
+from surefoot_client.results import (
+    Arrival,
+    Cell,
+    Frontier,
+    Place,
+    Ranking,
+    Reach,
+    Route,
+    Stop,
+    Tour,
+    Vehicle,
+)
 from surefoot_client.status import Actors, Preprocessing, ServiceStatus, TrafficReport
 from surefoot_client.traffic import TrafficRow, encode_row
 
@@ -152,6 +163,31 @@ def reach(
         conditions=conditions,
     )
     return Call("Reach", request, lambda reply: decode_reach(reply.reach))
+
+
+def tour(
+    conditions: Conditions,
+    origin: Place,
+    stops: Iterable[Stop],
+    *,
+    end: Stop | Place | None = None,
+    departure_s: float = 0.0,
+    probability: float | None = None,
+    reorder: bool = False,
+) -> Call[Tour]:
+    """Routes through `stops` and on to `end`, with the chance of being on time at each."""
+    numbered = enumerate(encode.several(stops, "stops"))
+    request = routing_pb2.TourRequest(
+        origin=encode.place(origin),
+        stops=[encode.stop(stop, f"stops[{k}]") for k, stop in numbered],
+        departure_s=encode.number(departure_s, "departure_s"),
+        probability=encode.optional_number(probability, "probability"),
+        reorder=bool(reorder),
+        conditions=conditions,
+    )
+    if end is not None:
+        request.end.CopyFrom(encode.stop(end if isinstance(end, Stop) else Stop(end), "end"))
+    return Call("Tour", request, lambda reply: decode(Tour, reply.tour))
 
 
 def status(conditions: Conditions) -> Call[ServiceStatus]:

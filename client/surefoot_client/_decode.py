@@ -67,8 +67,8 @@ def _field_reader(field: Any, hint: Any) -> Reader:
     name, get = field.name, attrgetter(field.name)
     if name == "geometry":
         return lambda owner: tuple(zip(owner.geometry.lats[:], owner.geometry.lons[:], strict=True))
-    if name == "quantiles_s":
-        return lambda owner: {one.level: one.time_s for one in owner.quantiles_s}
+    if name.endswith("quantiles_s"):
+        return lambda owner: {one.level: one.time_s for one in get(owner)}
     if field.enum_type:
         members = _members(hint, field.enum_type)
         return lambda owner: members[get(owner)]

@@ -11,7 +11,7 @@ from typing import Any
 
 from surefoot.v1 import common_pb2, routing_pb2
 from surefoot_client.errors import InvalidArgumentError
-from surefoot_client.results import Place, Vehicle
+from surefoot_client.results import Place, Stop, Vehicle
 
 
 def number(value: float, field: str) -> float:
@@ -66,6 +66,19 @@ def place(value: Place) -> common_pb2.Place:
     message = common_pb2.Place()
     _fill_place(message, value)
     return message
+
+
+def stop(value: Stop, field: str) -> routing_pb2.Stop:
+    if not isinstance(value, Stop):
+        raise InvalidArgumentError(f"must be a Stop, not {value!r:.80}", field)
+    return routing_pb2.Stop(
+        place=place(value.place),
+        earliest_s=optional_number(value.earliest_s, f"{field}.earliest_s"),
+        latest_s=optional_number(value.latest_s, f"{field}.latest_s"),
+        service_s=number(value.service_s, f"{field}.service_s"),
+        service_sd_s=number(value.service_sd_s, f"{field}.service_sd_s"),
+        id=text(value.id),
+    )
 
 
 def add_vehicles(request: routing_pb2.RankRequest, vehicles: Iterable[Vehicle]) -> None:

@@ -88,6 +88,7 @@ class Client(BaseClient):
     matrix = _streamed(calls.matrix)
     evaluate = _single(calls.evaluate)
     reach = _single(calls.reach)
+    tour = _single(calls.tour)
     status = _single(calls.status)
     update_traffic = _single(calls.update_traffic)
     preprocess = _single(calls.preprocess)

@@ -26,6 +26,10 @@ from .results import Route as Route
 from .results import Stats as Stats
 from .results import Status as Status
 from .results import Step as Step
+from .results import Stop as Stop
+from .results import Tour as Tour
+from .results import TourLeg as TourLeg
+from .results import TourStop as TourStop
 from .results import Trip as Trip
 from .results import Turn as Turn
 from .results import Vehicle as Vehicle

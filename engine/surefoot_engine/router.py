@@ -27,9 +27,13 @@ from surefoot_engine.results import (
     Ranking,
     Reach,
     Route,
+    Stop,
+    Tour,
     Trip,
     Vehicle,
 )
+from surefoot_engine.tours import touring
+from surefoot_engine.tours.roads import Roads
 from surefoot_engine.util.byte_cache import ByteCache
 from surefoot_engine.util.cancellation import Cancellation
 from surefoot_engine.util.parallel import in_order
@@ -260,6 +264,32 @@ class Router:
         """The nodes from which a guided vehicle arrives within `budget_s` with `probability`."""
         wanted = self._seconds(budget_s, "budget_s"), limits.check_probability(probability)
         return fleet.reach(self._planner(policy, cancel), destination, *wanted)
+
+    def tour(
+        self,
+        origin: Place,
+        stops: Sequence[Stop],
+        *,
+        end: Stop | Place | None = None,
+        departure_s: float = 0.0,
+        probability: float | None = None,
+        reorder: bool = False,
+        cancel: Cancellation | None = None,
+    ) -> Tour:
+        """Routes through `stops` and on to `end`, with the chance of being on time at each.
+
+        It leaves at `departure_s` on the windows' clock, or as late as still gives `probability`
+        of being on time everywhere. `reorder` looks for a better order of `stops`.
+        """
+        roads = self._roads(cancel)
+        return touring.tour(roads, origin, stops, end, departure_s, probability, reorder)
+
+    def _roads(self, cancel: Cancellation | None) -> Roads:
+        def planner(time_set: str | None) -> Planner:
+            conditions = self._conditions_for(time_set)
+            return Planner(conditions, self._tables, self._potentials, None, cancel)
+
+        return Roads(planner, self.time_set, self._depart_at)
 
     def _policy(self, spot: Spot, lookup: Lookup, horizon_s: float) -> Policy:
         planner = self._planner(None, None)

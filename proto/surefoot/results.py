@@ -273,3 +273,96 @@ class Trip:
     origin: Place
     destination: Place
     budget_s: float
+
+
+@dataclass(frozen=True)
+class Stop:
+    """A call on a tour. Its window is in seconds after leaving, and either end may be open."""
+
+    place: Place
+    earliest_s: float | None = None
+    """A vehicle that comes before this waits."""
+    latest_s: float | None = None
+    """A vehicle that comes after this is late. It serves the stop all the same."""
+    service_s: float = 0.0
+    service_sd_s: float = 0.0
+    """Above 0, the service time is a gamma with that deviation, and `service_s` as its mean."""
+    id: str = ""
+
+
+@dataclass(frozen=True)
+class TourStop:
+    """How a tour fares at one stop."""
+
+    index: int | None
+    """Its position among the stops that were given. None for the tour's `end`."""
+    id: str
+    earliest_s: float | None
+    latest_s: float | None
+    probability: float
+    """That it is reached by `latest_s`, whether or not the stops before it were."""
+    expected_arrival_s: float | None = None
+    """None if it cannot be reached."""
+    quantiles_s: dict[float, float] = field(default_factory=dict)
+    """For each level, the time by which the vehicle is there with that probability."""
+    expected_wait_s: float = 0.0
+    snap_m: float | None = None
+    """If its place was a point: how far it was moved onto a road."""
+
+
+@dataclass(frozen=True)
+class TourLeg(Drawn):
+    """The route to one stop, from the one before."""
+
+    nodes: tuple[str, ...]
+    edges: tuple[int, ...]
+    expected_time_s: float
+    geometry: Line
+    distance_m: float | None
+    steps: tuple[Step, ...]
+
+
+@dataclass(frozen=True)
+class Tour(Answer):
+    """One vehicle's day. Its times are on the clock of the stops' windows."""
+
+    status: Status = _required("status")
+    """`too_late` if there is no chance of being on time everywhere."""
+    probability: float = 0.0
+    """That every stop is reached by its `latest_s`."""
+    stops: tuple[TourStop, ...] = ()
+    """In the order driven."""
+    legs: tuple[TourLeg, ...] = ()
+    """`legs[k]` leads to `stops[k]`. With status `unreachable`, they end where the roads do."""
+    riskiest_stop: int | None = None
+    """The position in `stops` of the first with the least chance. None if all are certain."""
+    departure_s: float = 0.0
+    """When this tour leaves."""
+    latest_departure_s: float | None = None
+    """The last departure that reaches the wanted probability, if one was wanted and one does."""
+    expected_end_s: float | None = None
+    """When the last stop has been served."""
+    end_quantiles_s: dict[float, float] = field(default_factory=dict)
+    expected_driving_s: float | None = None
+    distance_m: float | None = None
+    least_expected_probability: float = 0.0
+    """The chance with the legs that are fastest on average. It is never above `probability`."""
+    origin_snap_m: float | None = None
+
+    @property
+    def geojson(self) -> dict[str, Any]:
+        """A FeatureCollection with a LineString for each leg and a Point for each stop."""
+        features = []
+        for number, (leg, stop) in enumerate(zip(self.legs, self.stops, strict=False)):
+            if not leg.geometry:
+                continue
+            if len(leg.geometry) > 1:
+                about = {"expected_time_s": leg.expected_time_s, "distance_m": leg.distance_m}
+                features.append((leg.geojson, {"leg": number, **about}))
+            lat, lon = leg.geometry[-1]
+            point = {"type": "Point", "coordinates": [lon, lat]}
+            features.append((point, {"stop": number, **vars(stop)}))
+        return {
+            "type": "FeatureCollection",
+            "features": [{"type": "Feature", "geometry": g, "properties": p} for g, p in features],
+        }

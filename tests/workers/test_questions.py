@@ -7,7 +7,7 @@ import queue
 import pytest
 
 from surefoot.v1 import common_pb2, routing_pb2
-from surefoot_client import AsyncClient, InvalidArgumentError, NotFoundError, Trip, Vehicle
+from surefoot_client import AsyncClient, InvalidArgumentError, NotFoundError, Stop, Trip, Vehicle
 from tests.services import PATIENCE_S, plain, random_trips
 
 
@@ -29,6 +29,11 @@ def questions(city):
         Vehicle("out of time", "home", 0),
         Vehicle("absurd", "home", 1e12),
     ]
+    stops = [
+        Stop("airport", 900, 1500, 120, 40, "gate 4"),
+        Stop(near_home, latest_s=900),
+        Stop("station", 0, service_s=60),
+    ]
     return [
         lambda asked: asked.route("home", "airport", budget_s),
         lambda asked: asked.route("home", "airport", 1),
@@ -45,7 +50,29 @@ def questions(city):
         lambda asked: asked.evaluate(route.nodes, budget_s=budget_s),
         lambda asked: asked.evaluate(edges=route.edges),
         lambda asked: asked.reach("hospital", 200, 0.9),
+        lambda asked: asked.tour("depot", stops, departure_s=-60),
+        lambda asked: asked.tour("depot", stops, end="depot", reorder=True, probability=0.9),
+        lambda asked: asked.given(factor=1.2).tour(near_home, [], end=Stop("depot", None, 600)),
     ]
+
+
+@pytest.mark.parametrize(
+    ("stops", "field"),
+    [
+        ([Stop("home"), Stop("depot", 600, 500)], "stops[1].latest_s"),
+        ([Stop((0.0, 0.0))], "stops[0].place"),
+        ([Stop(None)], "stops[0].place"),
+        ([Stop("home", service_s="long")], "stops[0].service_s"),
+        (["home"], "stops[0]"),
+        ([Stop("home")] * 251, "stops"),
+        ([], "stops"),
+    ],
+)
+def test_a_bad_stop_is_named_as_it_is_in_process(client, city, stops, field):
+    for asked in client, city:
+        with pytest.raises((ValueError, LookupError)) as refusal:
+            asked.tour("depot", stops)
+        assert refusal.value.field == field
 
 
 def test_the_blocking_client(client, city):

@@ -218,6 +218,22 @@ def reach(question: Question, policies: Policies) -> Outcome:
     return Outcome(writing.reach(found, request.geojson).SerializeToString())
 
 
+@_rpc("Tour", PolicyUse.NONE, stops=limits.MAX_STOPS)
+def tour(question: Question, policies: Policies) -> Outcome:
+    request = question.request
+    found = question.router.tour(
+        reading.place(request, "origin"),
+        [reading.stop(stop, f"stops[{k}]") for k, stop in enumerate(request.stops)],
+        end=reading.stop(request.end, "end") if request.HasField("end") else None,
+        departure_s=request.departure_s,
+        probability=reading.optional(request, "probability"),
+        reorder=request.reorder,
+        cancel=question.cancel,
+    )
+    reply = writing.message(results_pb2.Tour, found, reading.choice(request, "geometry_format"))
+    return Outcome(reply.SerializeToString())
+
+
 def _horizon_s(question: Question, times_s: list[float]) -> float:
     """A time that makes no sense is left for the engine to reject under its own name."""
     longest_s = question.longest_s

@@ -4,8 +4,8 @@ import math
 from datetime import datetime
 from typing import Any
 
-from surefoot.results import Place
-from surefoot.v1 import admin_pb2, common_pb2
+from surefoot.results import Place, Stop
+from surefoot.v1 import admin_pb2, common_pb2, routing_pb2
 from surefoot_engine import Network, TrafficRow, TrafficUpdate, limits
 from surefoot_engine.errors import InvalidArgumentError
 from surefoot_engine.internal import parse_traffic
@@ -55,6 +55,15 @@ def batch_place(given: common_pb2.Place) -> Place:
     if given.HasField("heading_deg"):
         return given.point.lat, given.point.lon, given.heading_deg
     return given.point.lat, given.point.lon
+
+
+def stop(given: routing_pb2.Stop, field: str) -> Stop:
+    try:
+        where = place(given, "place")
+    except InvalidArgumentError as error:
+        raise InvalidArgumentError(error.message, f"{field}.place") from None
+    window = optional(given, "earliest_s"), optional(given, "latest_s")
+    return Stop(where, *window, given.service_s, given.service_sd_s, given.id)
 
 
 def conditions(message: common_pb2.Conditions) -> dict[str, Any]:

@@ -81,9 +81,10 @@ def _writer(field: Any) -> Writer | None:
     name = field.name
     if name == "geometry":
         return _write_geometry
-    if name == "quantiles_s":
+    if name.endswith("quantiles_s"):
         return lambda target, times_s, _: [
-            target.quantiles_s.add(level=level, time_s=time_s) for level, time_s in times_s.items()
+            getattr(target, name).add(level=level, time_s=time_s)
+            for level, time_s in times_s.items()
         ]
     if field.enum_type:
         numbers = _numbers(field.enum_type)

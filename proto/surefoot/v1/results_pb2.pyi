@@ -1004,3 +1004,245 @@ class Reach(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__time_set) -> _WhichOneofReturnType__time_set | None: ...
 
 Global___Reach: _TypeAlias = Reach  # noqa: Y015
+
+@_typing.final
+class TourStop(_message.Message):
+    """How a tour fares at one stop."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    INDEX_FIELD_NUMBER: _builtins.int
+    ID_FIELD_NUMBER: _builtins.int
+    EARLIEST_S_FIELD_NUMBER: _builtins.int
+    LATEST_S_FIELD_NUMBER: _builtins.int
+    PROBABILITY_FIELD_NUMBER: _builtins.int
+    EXPECTED_ARRIVAL_S_FIELD_NUMBER: _builtins.int
+    QUANTILES_S_FIELD_NUMBER: _builtins.int
+    EXPECTED_WAIT_S_FIELD_NUMBER: _builtins.int
+    SNAP_M_FIELD_NUMBER: _builtins.int
+    index: _builtins.int
+    """Its position among the stops of the request. Absent for the request's end."""
+    id: _builtins.str
+    """The id from the request."""
+    earliest_s: _builtins.float
+    """When its window opens."""
+    latest_s: _builtins.float
+    """When its window closes."""
+    probability: _builtins.float
+    """The chance that it is reached by latest_s, whether or not the stops before it were."""
+    expected_arrival_s: _builtins.float
+    """The mean time of arrival. Absent if it cannot be reached."""
+    expected_wait_s: _builtins.float
+    """The mean wait for the window to open."""
+    snap_m: _builtins.float
+    """If its place was a point: its distance from the road, in metres."""
+    @_builtins.property
+    def quantiles_s(self) -> _containers.RepeatedCompositeFieldContainer[Global___Quantile]:
+        """Quantiles of the time of arrival, by rising level."""
+
+    def __init__(
+        self,
+        *,
+        index: _builtins.int | None = ...,
+        id: _builtins.str = ...,
+        earliest_s: _builtins.float | None = ...,
+        latest_s: _builtins.float | None = ...,
+        probability: _builtins.float = ...,
+        expected_arrival_s: _builtins.float | None = ...,
+        quantiles_s: _abc.Iterable[Global___Quantile] | None = ...,
+        expected_wait_s: _builtins.float = ...,
+        snap_m: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_earliest_s", b"_earliest_s", "_expected_arrival_s", b"_expected_arrival_s", "_index", b"_index", "_latest_s", b"_latest_s", "_snap_m", b"_snap_m", "earliest_s", b"earliest_s", "expected_arrival_s", b"expected_arrival_s", "index", b"index", "latest_s", b"latest_s", "snap_m", b"snap_m"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_earliest_s", b"_earliest_s", "_expected_arrival_s", b"_expected_arrival_s", "_index", b"_index", "_latest_s", b"_latest_s", "_snap_m", b"_snap_m", "earliest_s", b"earliest_s", "expected_arrival_s", b"expected_arrival_s", "expected_wait_s", b"expected_wait_s", "id", b"id", "index", b"index", "latest_s", b"latest_s", "probability", b"probability", "quantiles_s", b"quantiles_s", "snap_m", b"snap_m"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__earliest_s: _TypeAlias = _typing.Literal["earliest_s"]  # noqa: Y015
+    _WhichOneofArgType__earliest_s: _TypeAlias = _typing.Literal["_earliest_s", b"_earliest_s"]  # noqa: Y015
+    _WhichOneofReturnType__expected_arrival_s: _TypeAlias = _typing.Literal["expected_arrival_s"]  # noqa: Y015
+    _WhichOneofArgType__expected_arrival_s: _TypeAlias = _typing.Literal["_expected_arrival_s", b"_expected_arrival_s"]  # noqa: Y015
+    _WhichOneofReturnType__index: _TypeAlias = _typing.Literal["index"]  # noqa: Y015
+    _WhichOneofArgType__index: _TypeAlias = _typing.Literal["_index", b"_index"]  # noqa: Y015
+    _WhichOneofReturnType__latest_s: _TypeAlias = _typing.Literal["latest_s"]  # noqa: Y015
+    _WhichOneofArgType__latest_s: _TypeAlias = _typing.Literal["_latest_s", b"_latest_s"]  # noqa: Y015
+    _WhichOneofReturnType__snap_m: _TypeAlias = _typing.Literal["snap_m"]  # noqa: Y015
+    _WhichOneofArgType__snap_m: _TypeAlias = _typing.Literal["_snap_m", b"_snap_m"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__earliest_s) -> _WhichOneofReturnType__earliest_s | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__expected_arrival_s) -> _WhichOneofReturnType__expected_arrival_s | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__index) -> _WhichOneofReturnType__index | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__latest_s) -> _WhichOneofReturnType__latest_s | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__snap_m) -> _WhichOneofReturnType__snap_m | None: ...
+
+Global___TourStop: _TypeAlias = TourStop  # noqa: Y015
+
+@_typing.final
+class TourLeg(_message.Message):
+    """The route to one stop, from the one before."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NODES_FIELD_NUMBER: _builtins.int
+    EDGES_FIELD_NUMBER: _builtins.int
+    EXPECTED_TIME_S_FIELD_NUMBER: _builtins.int
+    GEOMETRY_FIELD_NUMBER: _builtins.int
+    DISTANCE_M_FIELD_NUMBER: _builtins.int
+    STEPS_FIELD_NUMBER: _builtins.int
+    expected_time_s: _builtins.float
+    """Its mean travel time, at its time of day."""
+    distance_m: _builtins.float
+    """Its length in metres. Absent where the network has neither lengths nor coordinates."""
+    @_builtins.property
+    def nodes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The nodes passed."""
+
+    @_builtins.property
+    def edges(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """The edges driven. The first and the last may be driven in part."""
+
+    @_builtins.property
+    def geometry(self) -> Global___Geometry:
+        """Its line on a map, whose last point is the stop."""
+
+    @_builtins.property
+    def steps(self) -> _containers.RepeatedCompositeFieldContainer[Global___Step]:
+        """Directions: one step a street."""
+
+    def __init__(
+        self,
+        *,
+        nodes: _abc.Iterable[_builtins.str] | None = ...,
+        edges: _abc.Iterable[_builtins.int] | None = ...,
+        expected_time_s: _builtins.float = ...,
+        geometry: Global___Geometry | None = ...,
+        distance_m: _builtins.float | None = ...,
+        steps: _abc.Iterable[Global___Step] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_distance_m", b"_distance_m", "distance_m", b"distance_m", "geometry", b"geometry"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_distance_m", b"_distance_m", "distance_m", b"distance_m", "edges", b"edges", "expected_time_s", b"expected_time_s", "geometry", b"geometry", "nodes", b"nodes", "steps", b"steps"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__distance_m: _TypeAlias = _typing.Literal["distance_m"]  # noqa: Y015
+    _WhichOneofArgType__distance_m: _TypeAlias = _typing.Literal["_distance_m", b"_distance_m"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__distance_m) -> _WhichOneofReturnType__distance_m | None: ...
+
+Global___TourLeg: _TypeAlias = TourLeg  # noqa: Y015
+
+@_typing.final
+class Tour(_message.Message):
+    """One vehicle's day. Its times are on the clock of the stops' windows."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NETWORK_VERSION_FIELD_NUMBER: _builtins.int
+    TIME_SET_FIELD_NUMBER: _builtins.int
+    MODELLED_FIELD_NUMBER: _builtins.int
+    STATUS_FIELD_NUMBER: _builtins.int
+    PROBABILITY_FIELD_NUMBER: _builtins.int
+    STOPS_FIELD_NUMBER: _builtins.int
+    LEGS_FIELD_NUMBER: _builtins.int
+    RISKIEST_STOP_FIELD_NUMBER: _builtins.int
+    DEPARTURE_S_FIELD_NUMBER: _builtins.int
+    LATEST_DEPARTURE_S_FIELD_NUMBER: _builtins.int
+    EXPECTED_END_S_FIELD_NUMBER: _builtins.int
+    END_QUANTILES_S_FIELD_NUMBER: _builtins.int
+    EXPECTED_DRIVING_S_FIELD_NUMBER: _builtins.int
+    DISTANCE_M_FIELD_NUMBER: _builtins.int
+    LEAST_EXPECTED_PROBABILITY_FIELD_NUMBER: _builtins.int
+    ORIGIN_SNAP_M_FIELD_NUMBER: _builtins.int
+    network_version: _builtins.int
+    """The version of the network that gave this answer. Each traffic update raises it by one."""
+    time_set: _builtins.str
+    """The named set of travel times that is in force when it leaves."""
+    modelled: _builtins.bool
+    """True if the travel times are modelled, not measured."""
+    status: _common_pb2.Status.ValueType
+    """STATUS_TOO_LATE if there is no chance of being on time everywhere."""
+    probability: _builtins.float
+    """The chance that every stop is reached by its latest_s."""
+    riskiest_stop: _builtins.int
+    """The position in stops of the first with the least chance. Absent if all are certain."""
+    departure_s: _builtins.float
+    """When this tour leaves."""
+    latest_departure_s: _builtins.float
+    """The last departure that reaches the wanted probability, if one was wanted and one does."""
+    expected_end_s: _builtins.float
+    """The mean time at which the last stop has been served."""
+    expected_driving_s: _builtins.float
+    """The mean time of all legs together."""
+    distance_m: _builtins.float
+    """Their length in metres. Absent where the network has neither lengths nor coordinates."""
+    least_expected_probability: _builtins.float
+    """The chance with the legs that are fastest on average. It is never above probability."""
+    origin_snap_m: _builtins.float
+    """If the origin was a point: its distance from the road, in metres."""
+    @_builtins.property
+    def stops(self) -> _containers.RepeatedCompositeFieldContainer[Global___TourStop]:
+        """In the order driven."""
+
+    @_builtins.property
+    def legs(self) -> _containers.RepeatedCompositeFieldContainer[Global___TourLeg]:
+        """One that leads to each stop. With STATUS_UNREACHABLE, they end where the roads do."""
+
+    @_builtins.property
+    def end_quantiles_s(self) -> _containers.RepeatedCompositeFieldContainer[Global___Quantile]:
+        """Quantiles of that time, by rising level."""
+
+    def __init__(
+        self,
+        *,
+        network_version: _builtins.int = ...,
+        time_set: _builtins.str | None = ...,
+        modelled: _builtins.bool = ...,
+        status: _common_pb2.Status.ValueType = ...,
+        probability: _builtins.float = ...,
+        stops: _abc.Iterable[Global___TourStop] | None = ...,
+        legs: _abc.Iterable[Global___TourLeg] | None = ...,
+        riskiest_stop: _builtins.int | None = ...,
+        departure_s: _builtins.float = ...,
+        latest_departure_s: _builtins.float | None = ...,
+        expected_end_s: _builtins.float | None = ...,
+        end_quantiles_s: _abc.Iterable[Global___Quantile] | None = ...,
+        expected_driving_s: _builtins.float | None = ...,
+        distance_m: _builtins.float | None = ...,
+        least_expected_probability: _builtins.float = ...,
+        origin_snap_m: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_distance_m", b"_distance_m", "_expected_driving_s", b"_expected_driving_s", "_expected_end_s", b"_expected_end_s", "_latest_departure_s", b"_latest_departure_s", "_origin_snap_m", b"_origin_snap_m", "_riskiest_stop", b"_riskiest_stop", "_time_set", b"_time_set", "distance_m", b"distance_m", "expected_driving_s", b"expected_driving_s", "expected_end_s", b"expected_end_s", "latest_departure_s", b"latest_departure_s", "origin_snap_m", b"origin_snap_m", "riskiest_stop", b"riskiest_stop", "time_set", b"time_set"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_distance_m", b"_distance_m", "_expected_driving_s", b"_expected_driving_s", "_expected_end_s", b"_expected_end_s", "_latest_departure_s", b"_latest_departure_s", "_origin_snap_m", b"_origin_snap_m", "_riskiest_stop", b"_riskiest_stop", "_time_set", b"_time_set", "departure_s", b"departure_s", "distance_m", b"distance_m", "end_quantiles_s", b"end_quantiles_s", "expected_driving_s", b"expected_driving_s", "expected_end_s", b"expected_end_s", "latest_departure_s", b"latest_departure_s", "least_expected_probability", b"least_expected_probability", "legs", b"legs", "modelled", b"modelled", "network_version", b"network_version", "origin_snap_m", b"origin_snap_m", "probability", b"probability", "riskiest_stop", b"riskiest_stop", "status", b"status", "stops", b"stops", "time_set", b"time_set"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__distance_m: _TypeAlias = _typing.Literal["distance_m"]  # noqa: Y015
+    _WhichOneofArgType__distance_m: _TypeAlias = _typing.Literal["_distance_m", b"_distance_m"]  # noqa: Y015
+    _WhichOneofReturnType__expected_driving_s: _TypeAlias = _typing.Literal["expected_driving_s"]  # noqa: Y015
+    _WhichOneofArgType__expected_driving_s: _TypeAlias = _typing.Literal["_expected_driving_s", b"_expected_driving_s"]  # noqa: Y015
+    _WhichOneofReturnType__expected_end_s: _TypeAlias = _typing.Literal["expected_end_s"]  # noqa: Y015
+    _WhichOneofArgType__expected_end_s: _TypeAlias = _typing.Literal["_expected_end_s", b"_expected_end_s"]  # noqa: Y015
+    _WhichOneofReturnType__latest_departure_s: _TypeAlias = _typing.Literal["latest_departure_s"]  # noqa: Y015
+    _WhichOneofArgType__latest_departure_s: _TypeAlias = _typing.Literal["_latest_departure_s", b"_latest_departure_s"]  # noqa: Y015
+    _WhichOneofReturnType__origin_snap_m: _TypeAlias = _typing.Literal["origin_snap_m"]  # noqa: Y015
+    _WhichOneofArgType__origin_snap_m: _TypeAlias = _typing.Literal["_origin_snap_m", b"_origin_snap_m"]  # noqa: Y015
+    _WhichOneofReturnType__riskiest_stop: _TypeAlias = _typing.Literal["riskiest_stop"]  # noqa: Y015
+    _WhichOneofArgType__riskiest_stop: _TypeAlias = _typing.Literal["_riskiest_stop", b"_riskiest_stop"]  # noqa: Y015
+    _WhichOneofReturnType__time_set: _TypeAlias = _typing.Literal["time_set"]  # noqa: Y015
+    _WhichOneofArgType__time_set: _TypeAlias = _typing.Literal["_time_set", b"_time_set"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__distance_m) -> _WhichOneofReturnType__distance_m | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__expected_driving_s) -> _WhichOneofReturnType__expected_driving_s | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__expected_end_s) -> _WhichOneofReturnType__expected_end_s | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__latest_departure_s) -> _WhichOneofReturnType__latest_departure_s | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__origin_snap_m) -> _WhichOneofReturnType__origin_snap_m | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__riskiest_stop) -> _WhichOneofReturnType__riskiest_stop | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__time_set) -> _WhichOneofReturnType__time_set | None: ...
+
+Global___Tour: _TypeAlias = Tour  # noqa: Y015

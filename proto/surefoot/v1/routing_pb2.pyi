@@ -857,6 +857,141 @@ class ReachResponse(_message.Message):
 Global___ReachResponse: _TypeAlias = ReachResponse  # noqa: Y015
 
 @_typing.final
+class Stop(_message.Message):
+    """A call on a tour. Its window is in seconds after Conditions.depart_at, or after leaving."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PLACE_FIELD_NUMBER: _builtins.int
+    EARLIEST_S_FIELD_NUMBER: _builtins.int
+    LATEST_S_FIELD_NUMBER: _builtins.int
+    SERVICE_S_FIELD_NUMBER: _builtins.int
+    SERVICE_SD_S_FIELD_NUMBER: _builtins.int
+    ID_FIELD_NUMBER: _builtins.int
+    earliest_s: _builtins.float
+    """A vehicle that comes before this waits."""
+    latest_s: _builtins.float
+    """A vehicle that comes after this is late. It serves the stop all the same."""
+    service_s: _builtins.float
+    """The mean time that the vehicle stays, once the window is open."""
+    service_sd_s: _builtins.float
+    """Above 0, the service time is a gamma with this standard deviation."""
+    id: _builtins.str
+    """The caller's own name for it."""
+    @_builtins.property
+    def place(self) -> _common_pb2.Place:
+        """Where it is. Required."""
+
+    def __init__(
+        self,
+        *,
+        place: _common_pb2.Place | None = ...,
+        earliest_s: _builtins.float | None = ...,
+        latest_s: _builtins.float | None = ...,
+        service_s: _builtins.float = ...,
+        service_sd_s: _builtins.float = ...,
+        id: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_earliest_s", b"_earliest_s", "_latest_s", b"_latest_s", "earliest_s", b"earliest_s", "latest_s", b"latest_s", "place", b"place"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_earliest_s", b"_earliest_s", "_latest_s", b"_latest_s", "earliest_s", b"earliest_s", "id", b"id", "latest_s", b"latest_s", "place", b"place", "service_s", b"service_s", "service_sd_s", b"service_sd_s"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__earliest_s: _TypeAlias = _typing.Literal["earliest_s"]  # noqa: Y015
+    _WhichOneofArgType__earliest_s: _TypeAlias = _typing.Literal["_earliest_s", b"_earliest_s"]  # noqa: Y015
+    _WhichOneofReturnType__latest_s: _TypeAlias = _typing.Literal["latest_s"]  # noqa: Y015
+    _WhichOneofArgType__latest_s: _TypeAlias = _typing.Literal["_latest_s", b"_latest_s"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__earliest_s) -> _WhichOneofReturnType__earliest_s | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__latest_s) -> _WhichOneofReturnType__latest_s | None: ...
+
+Global___Stop: _TypeAlias = Stop  # noqa: Y015
+
+@_typing.final
+class TourRequest(_message.Message):
+    """One vehicle's stops."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ORIGIN_FIELD_NUMBER: _builtins.int
+    STOPS_FIELD_NUMBER: _builtins.int
+    END_FIELD_NUMBER: _builtins.int
+    DEPARTURE_S_FIELD_NUMBER: _builtins.int
+    PROBABILITY_FIELD_NUMBER: _builtins.int
+    REORDER_FIELD_NUMBER: _builtins.int
+    CONDITIONS_FIELD_NUMBER: _builtins.int
+    GEOMETRY_FORMAT_FIELD_NUMBER: _builtins.int
+    departure_s: _builtins.float
+    """When it leaves, on the clock of the windows."""
+    probability: _builtins.float
+    """In place of departure_s: leave as late as gives this chance of being on time everywhere."""
+    reorder: _builtins.bool
+    """Asks to look for a better order of the stops."""
+    geometry_format: _common_pb2.GeometryFormat.ValueType
+    """How to draw the legs."""
+    @_builtins.property
+    def origin(self) -> _common_pb2.Place:
+        """Where it starts, or where it is now. Required."""
+
+    @_builtins.property
+    def stops(self) -> _containers.RepeatedCompositeFieldContainer[Global___Stop]:
+        """In the order in which they are served."""
+
+    @_builtins.property
+    def end(self) -> Global___Stop:
+        """A last stop, such as the depot, which stays last under reorder."""
+
+    @_builtins.property
+    def conditions(self) -> _common_pb2.Conditions:
+        """Which travel times to use. Its depart_at is time 0 of the windows."""
+
+    def __init__(
+        self,
+        *,
+        origin: _common_pb2.Place | None = ...,
+        stops: _abc.Iterable[Global___Stop] | None = ...,
+        end: Global___Stop | None = ...,
+        departure_s: _builtins.float = ...,
+        probability: _builtins.float | None = ...,
+        reorder: _builtins.bool = ...,
+        conditions: _common_pb2.Conditions | None = ...,
+        geometry_format: _common_pb2.GeometryFormat.ValueType = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_probability", b"_probability", "conditions", b"conditions", "end", b"end", "origin", b"origin", "probability", b"probability"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_probability", b"_probability", "conditions", b"conditions", "departure_s", b"departure_s", "end", b"end", "geometry_format", b"geometry_format", "origin", b"origin", "probability", b"probability", "reorder", b"reorder", "stops", b"stops"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__probability: _TypeAlias = _typing.Literal["probability"]  # noqa: Y015
+    _WhichOneofArgType__probability: _TypeAlias = _typing.Literal["_probability", b"_probability"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__probability) -> _WhichOneofReturnType__probability | None: ...
+
+Global___TourRequest: _TypeAlias = TourRequest  # noqa: Y015
+
+@_typing.final
+class TourResponse(_message.Message):
+    """The answer to a TourRequest."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TOUR_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def tour(self) -> _results_pb2.Tour:
+        """Always present: its status tells a tour from "too late" and "unreachable"."""
+
+    def __init__(
+        self,
+        *,
+        tour: _results_pb2.Tour | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["tour", b"tour"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["tour", b"tour"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___TourResponse: _TypeAlias = TourResponse  # noqa: Y015
+
+@_typing.final
 class GetStatusRequest(_message.Message):
     """Asks for the state of the service."""
 

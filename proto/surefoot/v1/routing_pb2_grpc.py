@@ -80,6 +80,11 @@ class RoutingServiceStub:
                 request_serializer=surefoot_dot_v1_dot_routing__pb2.ReachRequest.SerializeToString,
                 response_deserializer=surefoot_dot_v1_dot_routing__pb2.ReachResponse.FromString,
                 _registered_method=True)
+        self.Tour = channel.unary_unary(
+                '/surefoot.v1.RoutingService/Tour',
+                request_serializer=surefoot_dot_v1_dot_routing__pb2.TourRequest.SerializeToString,
+                response_deserializer=surefoot_dot_v1_dot_routing__pb2.TourResponse.FromString,
+                _registered_method=True)
         self.GetStatus = channel.unary_unary(
                 '/surefoot.v1.RoutingService/GetStatus',
                 request_serializer=surefoot_dot_v1_dot_routing__pb2.GetStatusRequest.SerializeToString,
@@ -155,6 +160,13 @@ class RoutingServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def Tour(self, request, context):
+        """One vehicle's routes through stops with time windows, and its chance of being on time at each.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def GetStatus(self, request, context):
         """The network that is served, and the state of the service.
         """
@@ -209,6 +221,11 @@ def add_RoutingServiceServicer_to_server(servicer, server):
                     servicer.Reach,
                     request_deserializer=surefoot_dot_v1_dot_routing__pb2.ReachRequest.FromString,
                     response_serializer=surefoot_dot_v1_dot_routing__pb2.ReachResponse.SerializeToString,
+            ),
+            'Tour': grpc.unary_unary_rpc_method_handler(
+                    servicer.Tour,
+                    request_deserializer=surefoot_dot_v1_dot_routing__pb2.TourRequest.FromString,
+                    response_serializer=surefoot_dot_v1_dot_routing__pb2.TourResponse.SerializeToString,
             ),
             'GetStatus': grpc.unary_unary_rpc_method_handler(
                     servicer.GetStatus,
@@ -460,6 +477,33 @@ class RoutingService:
             '/surefoot.v1.RoutingService/Reach',
             surefoot_dot_v1_dot_routing__pb2.ReachRequest.SerializeToString,
             surefoot_dot_v1_dot_routing__pb2.ReachResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Tour(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/surefoot.v1.RoutingService/Tour',
+            surefoot_dot_v1_dot_routing__pb2.TourRequest.SerializeToString,
+            surefoot_dot_v1_dot_routing__pb2.TourResponse.FromString,
             options,
             channel_credentials,
             insecure,

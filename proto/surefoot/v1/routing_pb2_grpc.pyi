@@ -58,6 +58,8 @@ class RoutingServiceStub:
     """The distribution of the travel time of a given path."""
     Reach: _grpc.UnaryUnaryMultiCallable[_routing_pb2.ReachRequest, _routing_pb2.ReachResponse]
     """The nodes that reach a destination within a budget at a given confidence."""
+    Tour: _grpc.UnaryUnaryMultiCallable[_routing_pb2.TourRequest, _routing_pb2.TourResponse]
+    """One vehicle's routes through stops with time windows, and its chance of being on time at each."""
     GetStatus: _grpc.UnaryUnaryMultiCallable[_routing_pb2.GetStatusRequest, _routing_pb2.GetStatusResponse]
     """The network that is served, and the state of the service."""
 
@@ -86,6 +88,8 @@ class RoutingServiceAsyncStub(RoutingServiceStub):
     """The distribution of the travel time of a given path."""
     Reach: _aio.UnaryUnaryMultiCallable[_routing_pb2.ReachRequest, _routing_pb2.ReachResponse]  # type: ignore[assignment]
     """The nodes that reach a destination within a budget at a given confidence."""
+    Tour: _aio.UnaryUnaryMultiCallable[_routing_pb2.TourRequest, _routing_pb2.TourResponse]  # type: ignore[assignment]
+    """One vehicle's routes through stops with time windows, and its chance of being on time at each."""
     GetStatus: _aio.UnaryUnaryMultiCallable[_routing_pb2.GetStatusRequest, _routing_pb2.GetStatusResponse]  # type: ignore[assignment]
     """The network that is served, and the state of the service."""
 
@@ -165,6 +169,14 @@ class RoutingServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_routing_pb2.ReachResponse, _abc.Awaitable[_routing_pb2.ReachResponse]]:
         """The nodes that reach a destination within a budget at a given confidence."""
+
+    @_abc_1.abstractmethod
+    def Tour(
+        self,
+        request: _routing_pb2.TourRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_routing_pb2.TourResponse, _abc.Awaitable[_routing_pb2.TourResponse]]:
+        """One vehicle's routes through stops with time windows, and its chance of being on time at each."""
 
     @_abc_1.abstractmethod
     def GetStatus(
