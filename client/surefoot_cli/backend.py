@@ -19,6 +19,7 @@ from surefoot_cli.errors import Abandoned, UsageError
 from surefoot_cli.routing import Routing
 from surefoot_cli.server import add_server_options, connect
 from surefoot_cli.terminal import doing, note
+from surefoot_engine.internal import remark
 from surefoot_engine.limits import DEFAULT_SNAP_RADIUS_M
 
 if TYPE_CHECKING:
@@ -131,7 +132,7 @@ class Backend(ABC):
         self.args = args
 
     @abstractmethod
-    def departing(self, at: datetime | None) -> Routing: ...
+    def departing(self, at: datetime | None, factor: float | None = None) -> Routing: ...
 
     @abstractmethod
     def route_many(self, trips: Iterable[Trip]) -> Iterator[Route | Exception]: ...
@@ -156,9 +157,15 @@ class Backend(ABC):
         """The network's time zone, if its travel times change through the week."""
         return ZoneInfo(self.week.time_zone) if self.week.time_zone else None
 
-    def _conditions(self, depart_at: datetime | None) -> dict[str, Any]:
+    def remark_if_timeless(self, departure: str) -> None:
+        if not (self.week.time_zone or self.week.has_sets):
+            remark(
+                f"The network's times are the same all week, so {departure} does not change them."
+            )
+
+    def _conditions(self, depart_at: datetime | None, factor: float | None) -> dict[str, Any]:
         given = {name: getattr(self.args, name) for name in ("time_set", "factor", "snap_radius_m")}
-        return given | {"depart_at": depart_at}
+        return given | {"depart_at": depart_at, "factor": factor or self.args.factor}
 
 
 class _InProcess(Backend):
@@ -167,8 +174,8 @@ class _InProcess(Backend):
         self._router = router
         self.network = router.network
 
-    def departing(self, at: datetime | None) -> "Router":
-        return self._router.given(**self._conditions(at))
+    def departing(self, at: datetime | None, factor: float | None = None) -> "Router":
+        return self._router.given(**self._conditions(at, factor))
 
     def route_many(self, trips: Iterable[Trip]) -> Iterator[Route | Exception]:
         return self.departing(self.depart_at).route_many(trips, workers=self.args.workers)
@@ -193,8 +200,8 @@ class _Service(Backend):
         super().__init__(args)
         self._client = client
 
-    def departing(self, at: datetime | None) -> "Client":
-        return self._client.given(**self._conditions(at))
+    def departing(self, at: datetime | None, factor: float | None = None) -> "Client":
+        return self._client.given(**self._conditions(at, factor))
 
     def route_many(self, trips: Iterable[Trip]) -> Iterator[Route | Exception]:
         return self.departing(self.depart_at).route_many(trips)

@@ -10,13 +10,41 @@ from collections.abc import Callable
 from datetime import datetime, timedelta
 from functools import cache
 
-from surefoot.results import Route
+from surefoot.results import Route, Trip
+from surefoot_cli.backend import Backend
 from surefoot_engine.limits import MAX_BUDGET_S
 
+DEFAULT_PROBABILITY = 0.95
 _SECOND = timedelta(seconds=1)
 _MINUTE = timedelta(minutes=1)
 _GUESSES = 6
 """A budget changes slowly, so a guess from the time to spare is close. If not, halving is sure."""
+
+
+def when_to_leave(
+    backend: Backend, trip: Trip, arrive_by: datetime, **options: int
+) -> tuple[Route, datetime | None]:
+    """The route for the trip's probability, and the last moment at which to set off on it."""
+
+    def route_at(at: datetime | None) -> Route:
+        wanted = trip.probability or DEFAULT_PROBABILITY
+        router = backend.departing(at, trip.factor)
+        return router.budget_for(trip.origin, trip.destination, wanted, **options)
+
+    def set_at(at: datetime) -> str | None:
+        if not backend.week.has_sets:
+            return None
+        # A trip of no length is the cheapest question whose answer names its set.
+        return backend.departing(at).route(trip.destination, trip.destination, 0).time_set
+
+    if backend.zone and backend.args.time_set is None:
+        return latest_departure(arrive_by, set_at, route_at)
+    route = route_at(None)
+    return route, leave_before(arrive_by, route)
+
+
+def leave_before(arrive_by: datetime, route: Route) -> datetime | None:
+    return None if route.budget_s is None else arrive_by - timedelta(seconds=route.budget_s)
 
 
 def latest_departure(

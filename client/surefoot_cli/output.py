@@ -6,7 +6,6 @@ import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from datetime import datetime
-from decimal import Decimal
 from pathlib import Path
 from typing import IO, Any, TextIO
 
@@ -118,9 +117,9 @@ def _text_cell(value: object) -> object:
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, float):
-        return Decimal(f"{value:.9g}") if value < 0 else f"{value:.9g}"  # As text, - is a formula.
+        return f"{value:.9g}"
     if isinstance(value, datetime):
-        return value.isoformat()
+        return value.isoformat(timespec="auto" if value.second else "minutes")
     return safe(" ".join(value) if isinstance(value, tuple) else value)
 
 

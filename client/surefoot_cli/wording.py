@@ -1,7 +1,7 @@
 """Sentences about answers, which the terminal and the map page share."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import groupby
 from typing import Protocol
 
@@ -74,8 +74,9 @@ def streets(way: Way) -> list[str]:
 
 
 def via(ways: Sequence[Way]) -> list[str]:
-    """A few words for each route: its main streets, or else a node that sets it apart."""
-    users = Counter(node for nodes in {tuple(way.nodes) for way in ways} for node in nodes)
+    """A few words for each route: its main streets, and whatever else sets it apart."""
+    distinct = {tuple(way.edges): way for way in ways}
+    users = Counter(node for way in distinct.values() for node in set(way.nodes))
 
     def describe(way: Way) -> str:
         if main := _main_streets(way):
@@ -87,7 +88,34 @@ def via(ways: Sequence[Way]) -> list[str]:
         rare = [node for node in inner if users[node] == fewest]
         return f"via {rare[len(rare) // 2]}"
 
-    return [describe(way) for way in ways]
+    plain = {edges: describe(way) for edges, way in distinct.items()}
+    names = {}
+    for edges, way in distinct.items():
+        alike = [
+            distinct[other] for other in plain if other != edges and plain[other] == plain[edges]
+        ]
+        names[edges] = ", ".join([plain[edges], *_differences(way, alike)])
+    return [names[tuple(way.edges)] for way in ways]
+
+
+def _differences(way: Way, others: Sequence[Way]) -> list[str]:
+    """Few marks on a route, such that each of the others lacks one. Streets come before ids."""
+    kinds: list[Callable[[Way], list[str]]] = [
+        streets,
+        lambda each: [f"node {node}" for node in each.nodes],
+        lambda each: [f"edge {edge}" for edge in each.edges],
+    ]
+    marks = []
+    for marks_of in kinds:
+        own, left = marks_of(way), [set(marks_of(other)) for other in others]
+        while own and left:
+            mark = min(own, key=lambda mark: sum(mark in other for other in left))
+            alike = [at for at, other in enumerate(left) if mark in other]
+            if len(alike) == len(left):
+                break
+            marks.append(mark)
+            others, left = [others[at] for at in alike], [left[at] for at in alike]
+    return marks
 
 
 def _main_streets(way: Way) -> list[str]:

@@ -44,8 +44,16 @@ class PendingTrips(Generic[Id]):
             id=str(self.count), timeout_s=self._timeout_s, priority=self._priority
         )
         try:
-            call: Any = calls.route(self._conditions, trip.origin, trip.destination, trip.budget_s)
-            request.route.CopyFrom(call.request)
+            given = encode.conditions(self._conditions, trip.time_set, trip.depart_at, trip.factor)
+            ends = trip.origin, trip.destination
+            if trip.probability is None and trip.budget_s is not None:
+                call: Any = calls.route(given, *ends, trip.budget_s)
+                request.route.CopyFrom(call.request)
+            elif trip.probability is None or trip.budget_s is not None:
+                raise InvalidArgumentError("give either a budget or a probability", "budget_s")
+            else:
+                call = calls.budget_for(given, *ends, trip.probability)
+                request.budget_for.CopyFrom(call.request)
         except InvalidArgumentError as error:
             self._refused[self.count] = error  # It goes out empty, and so gets its turn to fail.
         self._open[self.count] = trip_id, request

@@ -23,6 +23,7 @@ from .tables.writer import text_rows as text_rows
 from .traffic import parse_traffic as parse_traffic
 from .traffic import with_overlay as with_overlay
 from .traffic.apply import base_digest as base_digest
+from .traffic.update import traffic_as_utf8 as traffic_as_utf8
 from .util.arrays import F64 as F64
 from .util.arrays import I64 as I64
 from .util.arrays import Ints as Ints
@@ -30,7 +31,6 @@ from .util.arrays import offsets as offsets
 from .util.arrays import take_rows as take_rows
 from .util.byte_cache import ByteCache as ByteCache
 from .util.durable import replacing as replacing
-from .util.files import open_bytes as open_bytes
 from .util.parallel import cores as cores
 from .util.reading import reading as reading
 from .util.reading import remark as remark

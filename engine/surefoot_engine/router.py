@@ -160,7 +160,16 @@ class Router:
 
         def answer(trip: Trip) -> Route | SurefootError:
             try:
-                return self.route(trip.origin, trip.destination, trip.budget_s)
+                router = self
+                if (trip.time_set, trip.depart_at, trip.factor) != (None, None, None):
+                    router = self.given(
+                        time_set=trip.time_set, depart_at=trip.depart_at, factor=trip.factor
+                    )
+                if trip.probability is None and trip.budget_s is not None:
+                    return router.route(trip.origin, trip.destination, trip.budget_s)
+                if trip.probability is None or trip.budget_s is not None:
+                    raise InvalidArgumentError("give either a budget or a probability", "budget_s")
+                return router.budget_for(trip.origin, trip.destination, trip.probability)
             except SurefootError as error:
                 return error
 

@@ -5,6 +5,7 @@ Callers may give the fields by position, so a new field goes last, with a defaul
 """
 
 from dataclasses import dataclass, field
+from datetime import datetime
 from enum import StrEnum
 from typing import Any, NoReturn, TypeAlias
 
@@ -270,9 +271,16 @@ class Reach(Answer):
 
 @dataclass(frozen=True)
 class Trip:
+    """One question of many: the best route within `budget_s`, or the least for `probability`."""
+
     origin: Place
     destination: Place
-    budget_s: float
+    budget_s: float | None = None
+    probability: float | None = None
+    time_set: str | None = None
+    depart_at: datetime | None = None
+    factor: float | None = None
+    """These three are as for `given`. Each that is set wins over that of the router or client."""
 
 
 @dataclass(frozen=True)

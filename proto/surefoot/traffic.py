@@ -37,3 +37,7 @@ class TrafficReport:
     unmatched: int
     unmatched_lines: tuple[int, ...] = ()
     """The lines of the first 100 unmatched rows. Typed rows count from 1."""
+    unread_columns: tuple[str, ...] = ()
+    """The headers of a table's columns that were not read."""
+    table_notes: tuple[str, ...] = ()
+    """What the reader of the table assumed or passed over, a line each."""

@@ -32,7 +32,7 @@ def test_trips_take_nodes_or_points_and_seconds_or_durations(table):
 
 def test_a_bad_row_fails_alone_and_names_its_place(table):
     path = table(
-        "id,lat,lon,time_left_s\na,91,0,5\nb,1,,5\nc,1,2,-1\nd,1,2,\ne,1,2,5\nf,1,2,soon\n"
+        "id,lat,lon,time_left_s\na,91,0,5\nb,1,,5\nc,1,2,1e9\nd,1,2,\ne,1,2,5\nf,1,2,soon\n"
     )
     rows = dict(read_vehicles(path, None))
     assert rows.pop("e") == Vehicle("e", (1, 2), 5)

@@ -116,7 +116,7 @@ def test_neighbours_decide_what_a_comma_means(separator, cells, values):
         ("from,to,histogram\na,b,1:1\na,b,1:0.5 2", "line 3, column histogram: '2' should be sec"),
         ("from,to,histogram\na,b,1:0 2:0", "needs weights with a sum above 0"),
         ("from,to,mixture\na,b,1:2:3\na,b,1:2:x", "line 3, column mixture: 'x' is not a number"),
-        ("from,to,mean_s\na,b,3", "column sd_s: the value is missing"),
+        ("from,to,mean_s\na,b,3", "has mean_s but no column sd_s"),
         ("from,to,mean_s,sd_s\na,b,0,1", "must be above 0 for a time that varies"),
         ("from,to,mean_s,sd_s,family\na,b,3,1,pareto", "'pareto' is not lognormal, gamma or"),
         ("from,to,histogram\na,b,1:1\na,b,1:0.5 1e12:0.5", "line 3, column histogram: the travel"),

@@ -1,12 +1,13 @@
 """Rank vehicles by their chance of reaching one place in time, if guided turn by turn.
 
-The table has `id`, `place` (or `lat` and `lon`) and `time_left_s`. It may have `heading`, in
-degrees clockwise from north, which puts a moving vehicle on the road that it is driving.
+The table has `id`, `place` (or `lat` and `lon`) and `time_left_s` (or `time_left_min`). It may have
+`heading`, in degrees clockwise from north, which puts a moving vehicle on its road.
 
   surefoot rank city --to hospital --vehicles fleet.csv
 """
 
 import argparse
+from dataclasses import replace
 from pathlib import Path
 
 from surefoot_cli import arguments
@@ -30,9 +31,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     rows = read_vehicles(args.vehicles, args.budget_s)
     vehicles = [vehicle for _, vehicle in rows if isinstance(vehicle, Vehicle)]
+    # They go by their positions, since ids may repeat.
+    asked = [Vehicle(str(k), v.place, max(v.time_left_s, 0.0)) for k, v in enumerate(vehicles)]
     with open_backend(args) as backend:
-        ranking = interruptibly("Ranking", lambda: backend.router.rank(args.destination, vehicles))
-    ranked = [*ranking.vehicles] + [
+        ranking = interruptibly("Ranking", lambda: backend.router.rank(args.destination, asked))
+    answered = [_as_given(each, vehicles[int(each.id)]) for each in ranking.vehicles]
+    ranked = sorted(answered, key=lambda each: -(each.probability or 0)) + [
         RankedVehicle(id=name, status=Status.INVALID, error=str(error))
         for name, error in rows
         if not isinstance(error, Vehicle)
@@ -52,6 +56,13 @@ def run(args: argparse.Namespace) -> int:
     for vehicle in ranked:
         tally.add(None, vehicle.error)
     return tally.finish()
+
+
+def _as_given(ranked: RankedVehicle, vehicle: Vehicle) -> RankedVehicle:
+    """One that is overdue is too late, even if it is there."""
+    if vehicle.time_left_s < 0 and ranked.status == Status.OK:
+        ranked = replace(ranked, status=Status.TOO_LATE, probability=0.0)
+    return replace(ranked, id=vehicle.id)
 
 
 def _row(vehicle: RankedVehicle, modelled: bool) -> tuple[str, ...]:

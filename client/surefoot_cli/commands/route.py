@@ -6,19 +6,17 @@ surefoot route city --from home --to airport --arrive-by 09:30
 """
 
 import argparse
-from datetime import datetime, timedelta
+from datetime import datetime
 
 from surefoot_cli import arguments, clock
 from surefoot_cli.backend import Backend, add_backend, add_conditions, interruptibly, open_backend
-from surefoot_cli.departure import latest_departure
+from surefoot_cli.departure import when_to_leave
 from surefoot_cli.errors import CommandError, UsageError
 from surefoot_cli.output import opened, say_json
 from surefoot_cli.report import drawn, format_mean, path_rows, say_caveats, say_steps, write_geojson
 from surefoot_cli.terminal import format_chance, format_duration, note, say, say_table
 from surefoot_cli.wording import snaps
-from surefoot_engine import Pruning, Route, Status, limits
-
-DEFAULT_PROBABILITY = 0.95
+from surefoot_engine import Pruning, Route, Status, Trip, limits
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -104,23 +102,14 @@ def _ask(
     if budget_s is not None:
         options = {"pruning": args.pruning, "max_labels": args.max_labels}
         return backend.router.route(*trip, budget_s, **options), leave_at, arrive_by
-
-    def route_at(at: datetime | None) -> Route:
-        wanted = args.probability or DEFAULT_PROBABILITY
-        return backend.departing(at).budget_for(*trip, wanted, max_labels=args.max_labels)
-
-    def set_at(at: datetime) -> str | None:
-        if not backend.week.has_sets:
-            return None
-        # A trip of no length is the cheapest question whose answer names its set.
-        return backend.departing(at).route(args.destination, args.destination, 0).time_set
-
-    if arrive_by and backend.zone and args.time_set is None:
-        return *latest_departure(arrive_by, set_at, route_at), arrive_by
-    route = route_at(backend.depart_at)
-    if arrive_by and route.budget_s is not None:
-        leave_at = arrive_by - timedelta(seconds=route.budget_s)
-    return route, leave_at, arrive_by
+    if arrive_by:
+        asked = Trip(*trip, probability=args.probability)
+        return *when_to_leave(backend, asked, arrive_by, max_labels=args.max_labels), arrive_by
+    return (
+        backend.router.budget_for(*trip, args.probability, max_labels=args.max_labels),
+        None,
+        None,
+    )
 
 
 def _say(

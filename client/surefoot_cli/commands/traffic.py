@@ -1,7 +1,8 @@
 """Apply today's traffic: set or scale travel times, and close or reopen roads.
 
 The file is a table of `from` and `to` with new times in any form of an edge table, or `factor`,
-`speed_kph` or `closed`. OSRM's headerless `from_osm_node,to_osm_node,km/h` is read too. The update
+`speed_kph` or `closed`, and perhaps `time_set`.
+OSRM's headerless `from_osm_node,to_osm_node,km/h` is read too. The update
 applies whole or not at all, and is kept with the network until another replaces it.
 
   surefoot traffic city closures.csv
@@ -9,6 +10,7 @@ applies whole or not at all, and is kept with the network until another replaces
 """
 
 import argparse
+from dataclasses import replace
 from pathlib import Path
 
 from surefoot_cli import arguments
@@ -16,9 +18,9 @@ from surefoot_cli.backend import add_backend, check_backend, load
 from surefoot_cli.errors import CommandError
 from surefoot_cli.output import say_json
 from surefoot_cli.server import connect
-from surefoot_cli.terminal import doing, say
+from surefoot_cli.terminal import doing, note, say
 from surefoot_engine import TrafficReport, apply_traffic, read_traffic, save_traffic
-from surefoot_engine.internal import open_bytes
+from surefoot_engine.internal import traffic_as_utf8
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -58,8 +60,7 @@ def _apply(args: argparse.Namespace) -> TrafficReport:
 def _send(args: argparse.Namespace) -> TrafficReport:
     from surefoot_client import SurefootError
 
-    with open_bytes(args.file, str(args.file)) as file:
-        table = file.read()
+    table = traffic_as_utf8(args.file)
     with connect(args, admin=True) as client, doing("Applying the update"):
         try:
             report = client.update_traffic(table, replace=args.replace, time_set=args.time_set)
@@ -68,4 +69,7 @@ def _send(args: argparse.Namespace) -> TrafficReport:
             if str(error).startswith(("table,", "table:")):
                 raise CommandError(f"{args.file}{str(error).removeprefix('table')}") from None
             raise
-    return report
+    notes = tuple(f"{args.file}{line.removeprefix('table')}" for line in report.table_notes)
+    for line in notes:
+        note(line)
+    return replace(report, table_notes=notes)

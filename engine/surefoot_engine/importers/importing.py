@@ -10,11 +10,13 @@ import numpy as np
 
 from surefoot_engine.errors import DataError, InvalidArgumentError
 from surefoot_engine.importers import sniffing
+from surefoot_engine.importers.edge_table import table_in
 from surefoot_engine.importers.job import ImportReport, Job, Progress
 from surefoot_engine.importers.model import Model, read_model
 from surefoot_engine.importers.vehicles import choose_vehicle
 from surefoot_engine.network.network import Network
 from surefoot_engine.network.rounding import check_step
+from surefoot_engine.util.reading import reading
 
 StrPath = str | PathLike[str]
 
@@ -43,12 +45,15 @@ def import_network(
     width_m: float | None = None,
     weight_t: float | None = None,
     top_speed_kph: float | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
 ) -> tuple[Network, ImportReport]:
     """The network in a file, whose format is told from its content. `save_network` keeps it.
 
     `model` is a TOML file that adjusts the model of travel times. `columns` maps names with units
     to an edge table's headers: {"mean_s": "Cost", "variance_s2": "Var"}. `nodes` and `flows` name
     the files of coordinates and of TNTP volumes, where they are not found beside `source`.
+    `encoding` is that of text which is not Unicode, and `sheet` names one of a workbook.
 
     A map is imported for a `profile`: "car", "van" or "truck". The arguments after it replace that
     vehicle's usual measures.
@@ -74,17 +79,10 @@ def import_network(
     )
     read = getattr(import_module(f"{__package__}.{module}"), reader)
     # Absurd values overflow on their way to the limit on an edge's time, which refuses them.
-    with np.errstate(all="ignore"):
-        try:
-            return read(replace(job, progress=progress or job.progress)), job.report
-        except DataError as error:
-            if (
-                kind == sniffing.EDGE_TABLE
-                and not columns
-                and (hint := sniffing.mapping_hint(path))
-            ):
-                raise DataError(f"{error}; {hint}") from None
-            raise
+    with np.errstate(all="ignore"), reading(encoding, sheet=sheet, reported=True) as account:
+        network = read(replace(job, progress=progress or job.progress))
+    job.report.unread_columns, job.report.table_notes = account.unread_columns, account.notes
+    return network, job.report
 
 
 def _file(path: Path) -> Path:
@@ -92,7 +90,7 @@ def _file(path: Path) -> Path:
         if path.exists() and not path.is_file():
             raise DataError(f"{path}: importing reads its source twice, so it needs a plain file")
         return path
-    found = [*path.glob("edges.csv")] or sorted(path.glob("*_net.tntp"))
+    found = [edges] if (edges := table_in(path)) else sorted(path.glob("*_net.tntp"))
     if len(found) != 1:
         example = f", such as {found[0]}" if found else ""
         raise DataError(f"{path}: the folder has no edges.csv; name the file to import{example}")

@@ -40,6 +40,9 @@ class ImportReport:
     assumed: Counter[str] = field(default_factory=Counter)
     left_out: Counter[str] = field(default_factory=Counter)
     notes: list[str] = field(default_factory=list)
+    unread_columns: list[str] = field(default_factory=list)
+    table_notes: list[str] = field(default_factory=list)
+    """What the reader of tables assumed or passed over. The command prints these as they come."""
 
     def lines(self) -> list[str]:
         lines = []

@@ -38,13 +38,6 @@ _FOREIGN_STARTS = {
     b"$VISION": "a Visum network",
     b"version https://git-lfs": "a Git LFS pointer in place of the data",
 }
-_TABLES = {
-    "pgRouting with costs in seconds": ("from=source", "to=target", "time_s=cost_s"),
-    "GMNS in metres and km/h": (
-        *("from=from_node_id", "to=to_node_id"),
-        *("length_m=length", "speed_kph=free_speed"),
-    ),
-}
 READABLE = "Surefoot reads OpenStreetMap extracts, GraphML, TNTP and edge tables"
 
 
@@ -64,16 +57,6 @@ def sniff(path: Path) -> str:
     if foreign:
         raise DataError(f"{path}: this is {foreign[0]}; {READABLE}")
     return EDGE_TABLE
-
-
-def mapping_hint(path: Path) -> str:
-    """How to map the columns of a table that another tool wrote, if its header is known."""
-    with open_bytes(path, str(path)) as stream:
-        header = set(re.findall(r"\w+", stream.readline(1 << 14).decode("latin-1").lower()))
-    for name, mappings in _TABLES.items():
-        if "from" not in header and header >= {each.partition("=")[2] for each in mappings}:
-            return f"for {name}, add {' '.join(f'--column {each}' for each in mappings)}"
-    return ""
 
 
 def is_pbf(start: bytes) -> bool:

@@ -21,6 +21,8 @@ from surefoot_engine.util.arrays import F64, Ints
 if TYPE_CHECKING:
     from surefoot_engine.network.snapping import Snapper
 
+OSM_ID = r"-?[1-9][0-9]{0,17}"
+
 
 def locate_destination(
     topology: Topology,
@@ -123,16 +125,20 @@ def _read(topology: Topology, place: object, field: str) -> Spot | Point:
 
 def _inside_an_edge(topology: Topology, node_id: str) -> Spot | None:
     """The spot of an OpenStreetMap node that is no junction, and so became a point of a shape."""
-    if topology.shapes is None or not re.fullmatch(r"-?[1-9][0-9]{0,17}", node_id):
+    if topology.shapes is None or not re.fullmatch(OSM_ID, node_id):
         return None
+    points = np.flatnonzero(topology.shapes.osm_ids == int(node_id)).tolist()
+    return Spot(roads=tuple(road_at_point(topology, at) for at in points)) if points else None
+
+
+def road_at_point(topology: Topology, point: int) -> tuple[int, float]:
+    """The edge that a point of the shapes lies on, and the share of it that comes before."""
+    assert topology.shapes is not None
     segments = segments_of(topology)
-    roads = []
-    for point in np.flatnonzero(topology.shapes.osm_ids == int(node_id)).tolist():
-        edge = int(topology.shapes.first.searchsorted(point, "right")) - 1
-        ends_m = segments.length_m[segments.first[edge] : segments.first[edge + 1]].cumsum()
-        before_m = ends_m[point - topology.shapes.first[edge]]
-        roads.append((edge, float(before_m / ends_m[-1]) if before_m else 0.0))
-    return Spot(roads=tuple(roads)) if roads else None
+    edge = int(topology.shapes.first.searchsorted(point, "right")) - 1
+    ends_m = segments.length_m[segments.first[edge] : segments.first[edge + 1]].cumsum()
+    before_m = ends_m[point - topology.shapes.first[edge]]
+    return edge, float(before_m / ends_m[-1]) if before_m else 0.0
 
 
 def _point(field: str, lat: float, lon: float, heading_deg: float | None = None) -> Point:

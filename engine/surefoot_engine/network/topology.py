@@ -1,6 +1,8 @@
 """Which roads there are, where they lead and what they look like."""
 
 import hashlib
+import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -76,14 +78,43 @@ class Topology:
 
     @cached_property
     def node_numbers(self) -> dict[str, int]:
-        return dict(zip(self.node_ids, range(self.node_count), strict=True))
+        """Also by the composed spelling of an id that is stored with its accents apart."""
+        numbers = dict(zip(self.node_ids, range(self.node_count), strict=True))
+        if not unicodedata.is_normalized("NFC", "\n".join(self.node_ids)):
+            composed = (unicodedata.normalize("NFC", node_id) for node_id in self.node_ids)
+            return dict(zip(composed, range(self.node_count), strict=True)) | numbers
+        return numbers
 
     def node(self, node_id: str, field: str) -> int:
         """The number of a node. `field` names the argument for the error if there is none."""
         number = self.node_numbers.get(node_id)
         if number is None:
-            raise NotFoundError(f"the network has no node {node_id[:80]!r}", field)
+            number = self.node_numbers.get(node_id := unicodedata.normalize("NFC", node_id))
+        if number is None:
+            hint = self._hint(node_id[:200])
+            raise NotFoundError(f"the network has no node {node_id[:80]!r}{hint}", field)
         return number
+
+    def _hint(self, text: str) -> str:
+        """What a user may have meant by an id that is not there."""
+        whole = re.sub(r"^(-?\d+)[.,]0+$", r"\1", text)
+        for near in whole, f"{text}.0", text.lower(), text.upper(), text.title(), text.lstrip("0"):
+            if near in self.node_numbers:
+                return f", but it has {near!r}"
+        street = re.sub(r"^\d+\w? | \d+\w?$", "", text.partition(",")[0].strip())
+        for name in text.casefold(), street.casefold():
+            if (edge := self._streets.get(name)) is not None:
+                node = self.node_ids[self.tail[edge]]
+                return f"; that is a street, so give a node on it, such as {node!r}, or lat,lon"
+        if re.search(r"[^\W\d]{2}", text) and (" " in text or self._streets):
+            return "; a place is a node id or lat,lon, and names and addresses are not looked up"
+        return ""
+
+    @cached_property
+    def _streets(self) -> dict[str, int]:
+        """An edge of each street, by its name without case."""
+        edges = dict(zip(self.names or (), range(self.edge_count), strict=False))
+        return {unicodedata.normalize("NFC", n).casefold(): e for n, e in edges.items() if n}
 
     @cached_property
     def graph(self) -> Graph:

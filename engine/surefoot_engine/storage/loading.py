@@ -5,7 +5,7 @@ from os import PathLike
 from pathlib import Path
 
 from surefoot_engine.errors import DataError, InvalidArgumentError
-from surefoot_engine.importers.edge_table import read_edge_table
+from surefoot_engine.importers.edge_table import read_edge_table, table_in
 from surefoot_engine.importers.job import Job
 from surefoot_engine.importers.sniffing import EDGE_TABLE, sniff
 from surefoot_engine.network.network import Network
@@ -13,13 +13,21 @@ from surefoot_engine.network.rounding import TooLongError, check_step, round_to_
 from surefoot_engine.network.travel_times import TravelTimes
 from surefoot_engine.storage import folder as stored
 from surefoot_engine.storage.folder import HOME
+from surefoot_engine.util.reading import reading
 
 
-def load_network(path: str | PathLike[str], *, step_s: float | None = None) -> Network:
+def load_network(
+    path: str | PathLike[str],
+    *,
+    step_s: float | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> Network:
     """The network in an edge table, a folder with edges.csv, or an imported folder.
 
     `step_s` is the length of a time step: by default an imported network's own, or else 1 s. The
-    network has its own travel times, without stored traffic. Nothing is written.
+    network has its own travel times, without stored traffic. Nothing is written. `encoding` and
+    `sheet` are as for `import_network`. What a table's reader has to say is logged as a warning.
     """
     path = Path(path)
     checked_s = check_step(step_s)
@@ -27,13 +35,14 @@ def load_network(path: str | PathLike[str], *, step_s: float | None = None) -> N
         network = replace(stored.open_stored(path), home=(path / HOME).absolute())
         return network if step_s is None else _with_step(network, checked_s)
     if path.is_dir():
-        if not (path / "edges.csv").exists():
+        if not (edges := table_in(path)):
             raise DataError(f"{path}: the folder has no edges.csv and is no imported network")
-        path = path / "edges.csv"
+        path = edges
     if path.is_file() and (kind := sniff(path)) != EDGE_TABLE:
         raise DataError(f"{path}: this is {kind} data; run surefoot import on it first")
     home = path.with_name(HOME if path.name == "edges.csv" else path.name + HOME)
-    return replace(read_edge_table(Job(path, checked_s)), home=home.absolute())
+    with reading(encoding, sheet=sheet):
+        return replace(read_edge_table(Job(path, checked_s)), home=home.absolute())
 
 
 def _with_step(network: Network, step_s: float) -> Network:

@@ -29,6 +29,8 @@ LAT = "lat", "latitude", "lat_deg", "latitude_deg"
 LON = "lon", "lng", "longitude", "long", "lon_deg", "longitude_deg"
 SPEED = "speed_kph", "edge_speed_kph", "speed_mean_kph", "mean_speed_kph", "avg_speed_kph", "km/h"
 
+_NO_TIMES = {("trip", "m"), ("trip", "day"), ("trip", "hour"), ("time", "day")}
+"""These are a trip's length and when it was made, not how long it took."""
 _LONGEST_HEADER = 100
 _HUMP = re.compile(r"(?<=[a-z])(?=[A-Z])")
 
@@ -86,7 +88,7 @@ class Names:
             for column, rank in self._stems.get(stem, {}).items():
                 units = units_of(column)
                 scale = nan if units is SECONDS and unit in CLOCK_FACES else units.get(unit)
-                if scale is not None and column not in found:
+                if scale is not None and column not in found and (stem, unit) not in _NO_TIMES:
                     found[column] = Match(rank + (scale != 1), stem, unit, scale)
         return found
 

@@ -116,7 +116,7 @@ def _chunks(layout: Layout, heading: Heading, keep_rows: bool) -> Iterator[Table
         stop = source.chars + _CHUNK_CHARS
         for rows, numbers in batches:
             lines.append(numbers)
-            heading.notice_unnamed(rows)
+            heading.notice(rows)
             whole = min(map(len, rows)) > last
             for column, (at, _) in found.items():
                 if whole:

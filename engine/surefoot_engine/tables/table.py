@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import chain, compress, repeat
+from itertools import chain, compress, repeat, zip_longest
 
 import numpy as np
 
@@ -43,25 +43,32 @@ class Heading:
 
     cells: list[str] = field(default_factory=list)
     positions: dict[str, list[int]] = field(default_factory=dict)
-    _unnamed: set[int] = field(default_factory=set)
+    first_values: dict[int, str] = field(default_factory=dict)
+    """For each position at which a row has had something so far, the first such cell."""
 
     def label(self, at: int) -> str:
         named = " ".join("".join(self.cells[at : at + 1]).split())
         return named or f"column {at + 1}"
 
-    def notice_unnamed(self, rows: list[list[str]]) -> None:
-        """A column without a name counts only once a row has something in it."""
-        widest = max(map(len, rows))
-        if widest > len(self.cells) or not all(self.cells):
-            known = self._unnamed.union(*self.positions.values())
-            for at in range(widest):
-                unseen = at not in known and not any(self.cells[at : at + 1])
-                if unseen and any(row[at].strip() for row in rows if at < len(row)):
-                    self._unnamed.add(at)
+    def notice(self, rows: list[list[str]]) -> None:
+        if max(map(len, rows)) > len(self.first_values):
+            columns = zip_longest(*rows, fillvalue="")
+            for at, cells in enumerate(columns):
+                if at not in self.first_values and "".join(cells).strip():
+                    self.first_values[at] = next(filter(None, map(str.strip, cells)))[:100]
+
+    def others(self, also: Sequence[str] = ()) -> dict[str, int]:
+        """The positions of the unread columns and of these, by headers that are made distinct."""
+        labels: dict[str, int] = {}
+        for at in sorted({*self.unread(), *(at for c in also for at in self.positions.get(c, ()))}):
+            label = self.label(at)
+            labels[f"{label} (column {at + 1})" if label in labels else label] = at
+        return labels
 
     def unread(self) -> dict[int, str]:
+        """By position. A column without a name counts only once a row has something in it."""
         named = {at for at, cell in enumerate(self.cells) if cell}
-        left = (named | self._unnamed).difference(*self.positions.values())
+        left = named.union(self.first_values).difference(*self.positions.values())
         return {at: self.label(at) for at in sorted(left)}
 
 
@@ -120,24 +127,24 @@ class Table:
     def lacks_unit(self, column: str) -> bool:
         return math.isnan(self.scales.get(column, 1.0))
 
-    def refuse_unread(self, pattern: str, why: str) -> None:
+    def refuse_unread(self, pattern: str, why: str, cell: str = "") -> None:
         """Refuses a column that is not read, but looks as if it would change the answer.
 
-        `pattern` must match its whole header, as lower-case words with `_` between them.
+        `pattern` must match its whole header, as lower-case words with `_` between them, and
+        `cell` the start of its first value. A column that is empty so far changes nothing.
         """
-        for label in self.heading.unread().values():
-            if re.fullmatch(pattern, "_".join(words_of(label))):
+        for at, label in self.heading.unread().items():
+            first = self.heading.first_values.get(at)
+            if first and re.match(cell, first) and re.fullmatch(pattern, "_".join(words_of(label))):
                 raise DataError(f"{self.name}, column {label[:60]}: {why}")
 
     def found(self) -> str:
         """The header, for a message about a column that is missing."""
         return f"found {quote(', '.join(self.heading.cells), 120)}"
 
-    def others(self) -> Iterator[dict[str, str]]:
-        """For each row, its cells in the columns that were not read, by their headers."""
-        labels: dict[str, int] = {}
-        for at, label in self.heading.unread().items():
-            labels[f"{label} (column {at + 1})" if label in labels else label] = at
+    def others(self, *also: str) -> Iterator[dict[str, str]]:
+        """For each row, its cells in the columns that were not read, and in these, by header."""
+        labels = self.heading.others(also)
         for row in self.rows:
             yield {
                 label: _unescaped(row[at].strip()) if at < len(row) else ""
@@ -158,10 +165,18 @@ class Table:
             return np.zeros(len(self), np.bool_)
         return ~np.fromiter(map(_NO_VALUE.__contains__, self.cells[column]), np.bool_, len(self))
 
-    def flags(self, column: str) -> tuple[Bools, Bools]:
-        """Which rows say yes, and which say no. An empty cell says neither."""
-        texts = self.texts(column, required=False)
-        meanings = {text: _FLAGS.get(text.lower(), 3) for text in set(texts) - _NO_VALUE}
+    def flags(
+        self, column: str, yes: Sequence[str] = (), no: Sequence[str] = ()
+    ) -> tuple[Bools, Bools]:
+        """Which rows say yes, and which say no, in the usual words or in these.
+
+        An empty cell says neither.
+        """
+        if column not in self:
+            return np.zeros(len(self), np.bool_), np.zeros(len(self), np.bool_)
+        texts, known = self.texts(column, required=False), _FLAGS | dict.fromkeys(yes, 1)
+        known |= dict.fromkeys(no, 0)
+        meanings = {text: known.get(text.lower(), 3) for text in set(texts) - _NO_VALUE}
         said = np.array([meanings.get(text, 2) for text in texts], np.int8)
         self.check(said != 3, column, "is not true or false")
         return said == 1, said == 0

@@ -24,7 +24,8 @@ _CLOCK, _TIME_ALONE = re.compile(rf"[ T,]+{_TIME}"), re.compile(_TIME, re.IGNORE
 # Seconds or milliseconds since 1970. Ten digits that start with 20 are likelier a date and an hour.
 _EPOCH = re.compile(r"(?!20)1?\d{9}(?:\.\d*)?|(1\d{12})")
 # A spreadsheet counts days. These are the years from 1982 to 2064.
-_SERIAL = re.compile(r"^[345]\d{4}(?:[.,]\d+)?(?= |$)", re.MULTILINE)
+SERIAL = r"[345]\d{4}(?:[.,]\d+)?"
+_SERIAL = re.compile(rf"^{SERIAL}(?: .*)?$", re.MULTILINE)
 _DAY_ZERO = datetime(1899, 12, 30)
 _SHARE_OF_DAY = re.compile(r"0[.,]\d{3,}")
 _SHORT_YEAR = re.compile(r"^\d\d[-/.]\d\d[-/.]\d\d(?!\d).*", re.MULTILINE)
@@ -96,6 +97,11 @@ def parse_timestamps(texts: Sequence[str], name: str = "table") -> list[datetime
     return [moment for both in readings if (moment := both[min(order.possible)])]
 
 
+def has_times_alone(table: Table, column: str) -> bool:
+    """Whether a column starts with a time of day that has no date."""
+    return _time_alone(next(filter(None, table.cells[column]), "")) is not None
+
+
 def dated(table: Table, column: str) -> list[str]:
     """A column's cells, each time of day joined to its row's `date` if the table has that."""
     texts = table.texts(column, required=False)
@@ -159,7 +165,7 @@ def _readings(text: str) -> Readings:
     if epoch := _EPOCH.fullmatch(text):
         moment = datetime.fromtimestamp(float(text) / (1000 if epoch[1] else 1), UTC)
         return moment, moment
-    if _SERIAL.fullmatch(text):
+    if _SERIAL.fullmatch(text) and " " not in text:
         return (moment := _from_serial(text)), moment
     try:
         moment = datetime.fromisoformat(text)
@@ -189,7 +195,7 @@ def _time_of(clock: re.Match[str]) -> time:
 
 @lru_cache(4096)
 def _dates(text: str) -> tuple[date | None, date | None]:
-    if _SERIAL.fullmatch(text):
+    if re.fullmatch(SERIAL, text):
         return (day := _from_serial(text).date()), day
     words = re.split(r"[-/., 年月]+", text.lower().rstrip(".日"))
     if len(words) != 3:

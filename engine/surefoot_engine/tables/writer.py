@@ -16,6 +16,8 @@ from surefoot_engine.errors import InvalidArgumentError, StorageError
 FORMULA = re.compile(r"'*(?!-\d+$)[=+\-@\t\r]")
 """The start of a text that needs an apostrophe before it. A negative whole number does not."""
 
+_NEGATIVE = re.compile(r"-\d+\.\d+")
+
 WriteRow: TypeAlias = Callable[[Iterable[object]], object]
 
 PACKINGS = (".gz", ".bz2", ".zip")
@@ -33,7 +35,8 @@ _NOT_IN_XML = re.compile("[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)
 
 
 def as_text(cell: object) -> object:
-    return f"'{cell}" if isinstance(cell, str) and FORMULA.match(cell) else cell
+    is_formula = isinstance(cell, str) and FORMULA.match(cell) and not _NEGATIVE.fullmatch(cell)
+    return f"'{cell}" if is_formula else cell
 
 
 def promised_format(path: PurePath, packed: bool = False) -> str:

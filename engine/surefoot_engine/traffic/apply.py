@@ -12,11 +12,12 @@ from surefoot_engine.network.network import Network
 from surefoot_engine.network.overlay import Changes, Overlay
 from surefoot_engine.network.rounding import TooLongError, round_to_steps
 from surefoot_engine.network.segments import segments_of
+from surefoot_engine.network.topology import Topology
 from surefoot_engine.network.travel_times import Taps, TravelTimes
-from surefoot_engine.traffic.matching import match_edges, match_segments
+from surefoot_engine.traffic.matching import Matches, match_edges, match_segments
 from surefoot_engine.traffic.merging import merge
 from surefoot_engine.traffic.update import TrafficUpdate
-from surefoot_engine.util.arrays import I64, offsets
+from surefoot_engine.util.arrays import I64, Bools, offsets
 
 _LISTED = 100
 
@@ -26,10 +27,10 @@ def apply_traffic(network: Network, update: TrafficUpdate) -> tuple[Network, Tra
     sets = _sets(network)
     time_set = network.choose_time_set(update.time_set, None)
     topology = network.topology
-    edges = match_edges(topology, update)
-    segments = match_segments(topology, update, edges)
+    matches = _matches_by_set(network, update)
     unmatched = np.ones(len(update), np.bool_)
-    unmatched[edges.rows] = unmatched[segments.rows] = False
+    for edges, segments in matches.values():
+        unmatched[edges.rows] = unmatched[segments.rows] = False
     if len(update) and unmatched.all():
         nodes = f"{update.from_nodes[0][:40]!r} to {update.to_nodes[0][:40]!r}"
         road = f"from {nodes}" if update.from_nodes[0] else f"{update.edge_index[0]:.0f}"
@@ -40,11 +41,13 @@ def apply_traffic(network: Network, update: TrafficUpdate) -> tuple[Network, Tra
     changes = dict(network.traffic.changes) if network.traffic else {}
     for name in sets if time_set is None else [time_set]:
         before = Changes() if update.replace else changes.get(name, Changes())
-        changes[name] = merge(topology, sets[name].source, before, update, edges, segments)
+        found = matches.get(name, matches[None])
+        changes[name] = merge(topology, sets[name].source, before, update, *found)
     base = base_digest(network)
     try:
         updated = _overlaid(network, Overlay(base, network.version + 1, changes))
     except TooLongError as error:
+        edges, segments = _matches(topology, update, np.ones(len(update), np.bool_))
         rows = edges.rows[edges.items == error.row]
         if not len(rows):
             rows = segments.rows[segments_of(topology).edge[segments.items] == error.row]
@@ -56,7 +59,31 @@ def apply_traffic(network: Network, update: TrafficUpdate) -> tuple[Network, Tra
         applied=int((~unmatched).sum()),
         unmatched=int(unmatched.sum()),
         unmatched_lines=tuple(update.lines[unmatched][:_LISTED].tolist()),
+        unread_columns=update.unread_columns,
+        table_notes=update.table_notes,
     )
+
+
+def _matches_by_set(
+    network: Network, update: TrafficUpdate
+) -> dict[str | None, tuple[Matches, Matches]]:
+    """For each set that rows name, the roads of its news. None stands for every other set."""
+    own = np.array(update.row_sets or [""], object)
+    for_all = np.broadcast_to(own == "", len(update))
+    chosen: dict[str | None, Bools] = {None: for_all}
+    for name in filter(None, dict.fromkeys(update.row_sets)):
+        try:
+            network.choose_time_set(name, None)
+        except NotFoundError as error:
+            where = update.where(update.row_sets.index(name))
+            raise NotFoundError(f"{where}, column time_set: {error.message}") from None
+        chosen[name] = for_all | (own == name)
+    return {name: _matches(network.topology, update, rows) for name, rows in chosen.items()}
+
+
+def _matches(topology: Topology, update: TrafficUpdate, rows: Bools) -> tuple[Matches, Matches]:
+    edges = match_edges(topology, update, rows)
+    return edges, match_segments(topology, update, rows, edges)
 
 
 def with_overlay(network: Network, overlay: Overlay | None) -> Network:

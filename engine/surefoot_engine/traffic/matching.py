@@ -60,15 +60,15 @@ def _segment_pairs(topology: Topology) -> tuple[_Pairs, I64]:
     return _Pairs(number[segments.start], number[segments.end]), osm_ids
 
 
-def match_edges(topology: Topology, update: TrafficUpdate) -> Matches:
-    """The edges that each row names, by their nodes or their position."""
+def match_edges(topology: Topology, update: TrafficUpdate, chosen: Bools) -> Matches:
+    """The edges that each `chosen` row names, by their nodes or their position."""
     tail, head = (_numbers(topology, ids) for ids in (update.from_nodes, update.to_nodes))
-    by_nodes = np.isnan(update.edge_index)
+    by_nodes = np.isnan(update.edge_index) & chosen
     rows, edges = _edge_pairs(topology).find(np.where(by_nodes, tail, -1), head)
     kept = _pair_off(rows, edges, np.diff(update.given.first)[rows] > 0)
     rows, edges = rows[kept], edges[kept]
 
-    direct = np.flatnonzero(update.edge_index < topology.edge_count)
+    direct = np.flatnonzero((update.edge_index < topology.edge_count) & chosen)
     index = update.edge_index[direct].astype(np.int64)
     agrees = np.ones(len(direct), np.bool_)
     for ids, number, end in (
@@ -84,9 +84,11 @@ def match_edges(topology: Topology, update: TrafficUpdate) -> Matches:
     return _merged(Matches(rows, edges), Matches(direct, index))
 
 
-def match_segments(topology: Topology, update: TrafficUpdate, edges: Matches) -> Matches:
+def match_segments(
+    topology: Topology, update: TrafficUpdate, chosen: Bools, edges: Matches
+) -> Matches:
     """For each row with a speed, the segment between its nodes, or else all of its edges'."""
-    reports = ~np.isnan(update.speed_kph)
+    reports = ~np.isnan(update.speed_kph) & chosen
     if not reports.any():
         return Matches(np.empty(0, np.int64), np.empty(0, np.int64))
     pairs, osm_ids = _segment_pairs(topology)

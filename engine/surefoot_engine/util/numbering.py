@@ -1,12 +1,17 @@
 """Dense numbers for users' node ids."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Collection, Iterable
 
 import numpy as np
 
 from surefoot_engine import limits
 from surefoot_engine.errors import DataError
 from surefoot_engine.util.arrays import I32
+from surefoot_engine.util.reading import remark
+
+_AS_FLOAT = re.compile(r"^(-?\d+)[.,]0+$", re.MULTILINE)
+_ROUNDED = re.compile(r"^\d[.,]\d+E\+\d\d$", re.MULTILINE)
 
 
 class Numbering(dict[str, int]):
@@ -18,6 +23,18 @@ class Numbering(dict[str, int]):
 
     def of(self, node_ids: Iterable[str]) -> I32:
         return np.fromiter(map(self.__getitem__, node_ids), np.int32)
+
+
+def remark_lookalikes(name: str, ids: Collection[str]) -> None:
+    """Warns of ids that a spreadsheet or pandas has rewritten as numbers."""
+    lines = "\n".join(ids)
+    twins = (found for found in _AS_FLOAT.finditer(lines) if found[1] in ids)
+    if (".0" in lines or ",0" in lines) and (found := next(twins, None)):
+        remark(
+            f"{name}: both {found[1]} and {found[0]} occur; ids are text, so these are two nodes"
+        )
+    if "E+" in lines and (found := _ROUNDED.search(lines)):
+        remark(f"{name}: the id {found[0]} looks rounded by a spreadsheet; save ids as text")
 
 
 def check_size(name: object, nodes: int = 0, edges: int = 0) -> None:

@@ -9,9 +9,11 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar, cast
 
 from surefoot_engine.errors import InvalidArgumentError
 
+Report = TypeVar("Report")
 _NAMED_COLUMNS = 30
 
 
@@ -28,6 +30,11 @@ class Reading:
     unread_columns: list[str] = field(default_factory=list)
     tell: Callable[[str], object] | None = None
     outer: "Reading | None" = None
+
+    def told(self, report: Report) -> Report:
+        """A dataclass, with the notes in its `unread_columns` and `table_notes`."""
+        said = {"unread_columns": tuple(self.unread_columns), "table_notes": tuple(self.notes)}
+        return cast(Report, replace(cast(Any, report), **said))
 
 
 _CURRENT: ContextVar[Reading | None] = ContextVar("reading", default=None)

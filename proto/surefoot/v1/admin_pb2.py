@@ -26,7 +26,7 @@ from surefoot.v1 import common_pb2 as surefoot_dot_v1_dot_common__pb2
 from surefoot.v1 import status_pb2 as surefoot_dot_v1_dot_status__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17surefoot/v1/admin.proto\x12\x0bsurefoot.v1\x1a\x18surefoot/v1/common.proto\x1a\x18surefoot/v1/status.proto\".\n\x0cHistogramBin\x12\x0e\n\x06time_s\x18\x01 \x01(\x01\x12\x0e\n\x06weight\x18\x02 \x01(\x01\"8\n\x08Gaussian\x12\x0e\n\x06weight\x18\x01 \x01(\x01\x12\x0e\n\x06mean_s\x18\x02 \x01(\x01\x12\x0c\n\x04sd_s\x18\x03 \x01(\x01\"\xe5\x03\n\nTrafficRow\x12\x16\n\tfrom_node\x18\x01 \x01(\tH\x00\x88\x01\x01\x12\x14\n\x07to_node\x18\x02 \x01(\tH\x01\x88\x01\x01\x12\x17\n\nedge_index\x18\x03 \x01(\rH\x02\x88\x01\x01\x12\x13\n\x06\x63losed\x18\x04 \x01(\x08H\x03\x88\x01\x01\x12\x13\n\x06\x66\x61\x63tor\x18\x05 \x01(\x01H\x04\x88\x01\x01\x12\x16\n\tspeed_kph\x18\x06 \x01(\x01H\x05\x88\x01\x01\x12\x13\n\x06time_s\x18\x07 \x01(\x01H\x06\x88\x01\x01\x12\x11\n\tsamples_s\x18\x08 \x03(\x01\x12,\n\thistogram\x18\t \x03(\x0b\x32\x19.surefoot.v1.HistogramBin\x12\x13\n\x06mean_s\x18\n \x01(\x01H\x07\x88\x01\x01\x12\x11\n\x04sd_s\x18\x0b \x01(\x01H\x08\x88\x01\x01\x12\x13\n\x06\x66\x61mily\x18\x0c \x01(\tH\t\x88\x01\x01\x12&\n\x07mixture\x18\r \x03(\x0b\x32\x15.surefoot.v1.Gaussian\x12\x12\n\x05min_s\x18\x0e \x01(\x01H\n\x88\x01\x01\x42\x0c\n\n_from_nodeB\n\n\x08_to_nodeB\r\n\x0b_edge_indexB\t\n\x07_closedB\t\n\x07_factorB\x0c\n\n_speed_kphB\t\n\x07_time_sB\t\n\x07_mean_sB\x07\n\x05_sd_sB\t\n\x07_familyB\x08\n\x06_min_s\"\x81\x01\n\x14UpdateTrafficRequest\x12\r\n\x05table\x18\x01 \x01(\x0c\x12\x0f\n\x07replace\x18\x02 \x01(\x08\x12%\n\x04rows\x18\x03 \x03(\x0b\x32\x17.surefoot.v1.TrafficRow\x12\x15\n\x08time_set\x18\x04 \x01(\tH\x00\x88\x01\x01\x42\x0b\n\t_time_set\"m\n\x15UpdateTrafficResponse\x12\x17\n\x0fnetwork_version\x18\x01 \x01(\x04\x12\x0f\n\x07\x61pplied\x18\x02 \x01(\x04\x12\x11\n\tunmatched\x18\x03 \x01(\x04\x12\x17\n\x0funmatched_lines\x18\x04 \x03(\x04\"\x8e\x01\n\x11PreprocessRequest\x12(\n\x0c\x64\x65stinations\x18\x01 \x03(\x0b\x32\x12.surefoot.v1.Place\x12\"\n\x06origin\x18\x02 \x01(\x0b\x32\x12.surefoot.v1.Place\x12+\n\nconditions\x18\x03 \x01(\x0b\x32\x17.surefoot.v1.Conditions\"G\n\x12PreprocessResponse\x12\x31\n\rpreprocessing\x18\x01 \x01(\x0b\x32\x1a.surefoot.v1.Preprocessing\"\x1b\n\x19WatchPreprocessingRequest\"O\n\x1aWatchPreprocessingResponse\x12\x31\n\rpreprocessing\x18\x01 \x01(\x0b\x32\x1a.surefoot.v1.Preprocessing\"\x94\x01\n\x0cScaleRequest\x12\x1a\n\rpolicy_actors\x18\x01 \x01(\rH\x00\x88\x01\x01\x12\x18\n\x0bpath_actors\x18\x02 \x01(\rH\x01\x88\x01\x01\x12\x1a\n\rpreprocessors\x18\x03 \x01(\rH\x02\x88\x01\x01\x42\x10\n\x0e_policy_actorsB\x0e\n\x0c_path_actorsB\x10\n\x0e_preprocessors\"R\n\rScaleResponse\x12\x15\n\rpolicy_actors\x18\x01 \x01(\r\x12\x13\n\x0bpath_actors\x18\x02 \x01(\r\x12\x15\n\rpreprocessors\x18\x03 \x01(\r2\xde\x02\n\x0c\x41\x64minService\x12V\n\rUpdateTraffic\x12!.surefoot.v1.UpdateTrafficRequest\x1a\".surefoot.v1.UpdateTrafficResponse\x12M\n\nPreprocess\x12\x1e.surefoot.v1.PreprocessRequest\x1a\x1f.surefoot.v1.PreprocessResponse\x12g\n\x12WatchPreprocessing\x12&.surefoot.v1.WatchPreprocessingRequest\x1a\'.surefoot.v1.WatchPreprocessingResponse0\x01\x12>\n\x05Scale\x12\x19.surefoot.v1.ScaleRequest\x1a\x1a.surefoot.v1.ScaleResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17surefoot/v1/admin.proto\x12\x0bsurefoot.v1\x1a\x18surefoot/v1/common.proto\x1a\x18surefoot/v1/status.proto\".\n\x0cHistogramBin\x12\x0e\n\x06time_s\x18\x01 \x01(\x01\x12\x0e\n\x06weight\x18\x02 \x01(\x01\"8\n\x08Gaussian\x12\x0e\n\x06weight\x18\x01 \x01(\x01\x12\x0e\n\x06mean_s\x18\x02 \x01(\x01\x12\x0c\n\x04sd_s\x18\x03 \x01(\x01\"\xe5\x03\n\nTrafficRow\x12\x16\n\tfrom_node\x18\x01 \x01(\tH\x00\x88\x01\x01\x12\x14\n\x07to_node\x18\x02 \x01(\tH\x01\x88\x01\x01\x12\x17\n\nedge_index\x18\x03 \x01(\rH\x02\x88\x01\x01\x12\x13\n\x06\x63losed\x18\x04 \x01(\x08H\x03\x88\x01\x01\x12\x13\n\x06\x66\x61\x63tor\x18\x05 \x01(\x01H\x04\x88\x01\x01\x12\x16\n\tspeed_kph\x18\x06 \x01(\x01H\x05\x88\x01\x01\x12\x13\n\x06time_s\x18\x07 \x01(\x01H\x06\x88\x01\x01\x12\x11\n\tsamples_s\x18\x08 \x03(\x01\x12,\n\thistogram\x18\t \x03(\x0b\x32\x19.surefoot.v1.HistogramBin\x12\x13\n\x06mean_s\x18\n \x01(\x01H\x07\x88\x01\x01\x12\x11\n\x04sd_s\x18\x0b \x01(\x01H\x08\x88\x01\x01\x12\x13\n\x06\x66\x61mily\x18\x0c \x01(\tH\t\x88\x01\x01\x12&\n\x07mixture\x18\r \x03(\x0b\x32\x15.surefoot.v1.Gaussian\x12\x12\n\x05min_s\x18\x0e \x01(\x01H\n\x88\x01\x01\x42\x0c\n\n_from_nodeB\n\n\x08_to_nodeB\r\n\x0b_edge_indexB\t\n\x07_closedB\t\n\x07_factorB\x0c\n\n_speed_kphB\t\n\x07_time_sB\t\n\x07_mean_sB\x07\n\x05_sd_sB\t\n\x07_familyB\x08\n\x06_min_s\"\x81\x01\n\x14UpdateTrafficRequest\x12\r\n\x05table\x18\x01 \x01(\x0c\x12\x0f\n\x07replace\x18\x02 \x01(\x08\x12%\n\x04rows\x18\x03 \x03(\x0b\x32\x17.surefoot.v1.TrafficRow\x12\x15\n\x08time_set\x18\x04 \x01(\tH\x00\x88\x01\x01\x42\x0b\n\t_time_set\"\x9a\x01\n\x15UpdateTrafficResponse\x12\x17\n\x0fnetwork_version\x18\x01 \x01(\x04\x12\x0f\n\x07\x61pplied\x18\x02 \x01(\x04\x12\x11\n\tunmatched\x18\x03 \x01(\x04\x12\x17\n\x0funmatched_lines\x18\x04 \x03(\x04\x12\x16\n\x0eunread_columns\x18\x05 \x03(\t\x12\x13\n\x0btable_notes\x18\x06 \x03(\t\"\x8e\x01\n\x11PreprocessRequest\x12(\n\x0c\x64\x65stinations\x18\x01 \x03(\x0b\x32\x12.surefoot.v1.Place\x12\"\n\x06origin\x18\x02 \x01(\x0b\x32\x12.surefoot.v1.Place\x12+\n\nconditions\x18\x03 \x01(\x0b\x32\x17.surefoot.v1.Conditions\"G\n\x12PreprocessResponse\x12\x31\n\rpreprocessing\x18\x01 \x01(\x0b\x32\x1a.surefoot.v1.Preprocessing\"\x1b\n\x19WatchPreprocessingRequest\"O\n\x1aWatchPreprocessingResponse\x12\x31\n\rpreprocessing\x18\x01 \x01(\x0b\x32\x1a.surefoot.v1.Preprocessing\"\x94\x01\n\x0cScaleRequest\x12\x1a\n\rpolicy_actors\x18\x01 \x01(\rH\x00\x88\x01\x01\x12\x18\n\x0bpath_actors\x18\x02 \x01(\rH\x01\x88\x01\x01\x12\x1a\n\rpreprocessors\x18\x03 \x01(\rH\x02\x88\x01\x01\x42\x10\n\x0e_policy_actorsB\x0e\n\x0c_path_actorsB\x10\n\x0e_preprocessors\"R\n\rScaleResponse\x12\x15\n\rpolicy_actors\x18\x01 \x01(\r\x12\x13\n\x0bpath_actors\x18\x02 \x01(\r\x12\x15\n\rpreprocessors\x18\x03 \x01(\r2\xde\x02\n\x0c\x41\x64minService\x12V\n\rUpdateTraffic\x12!.surefoot.v1.UpdateTrafficRequest\x1a\".surefoot.v1.UpdateTrafficResponse\x12M\n\nPreprocess\x12\x1e.surefoot.v1.PreprocessRequest\x1a\x1f.surefoot.v1.PreprocessResponse\x12g\n\x12WatchPreprocessing\x12&.surefoot.v1.WatchPreprocessingRequest\x1a\'.surefoot.v1.WatchPreprocessingResponse0\x01\x12>\n\x05Scale\x12\x19.surefoot.v1.ScaleRequest\x1a\x1a.surefoot.v1.ScaleResponseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -41,20 +41,20 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_TRAFFICROW']._serialized_end=684
   _globals['_UPDATETRAFFICREQUEST']._serialized_start=687
   _globals['_UPDATETRAFFICREQUEST']._serialized_end=816
-  _globals['_UPDATETRAFFICRESPONSE']._serialized_start=818
-  _globals['_UPDATETRAFFICRESPONSE']._serialized_end=927
-  _globals['_PREPROCESSREQUEST']._serialized_start=930
-  _globals['_PREPROCESSREQUEST']._serialized_end=1072
-  _globals['_PREPROCESSRESPONSE']._serialized_start=1074
-  _globals['_PREPROCESSRESPONSE']._serialized_end=1145
-  _globals['_WATCHPREPROCESSINGREQUEST']._serialized_start=1147
-  _globals['_WATCHPREPROCESSINGREQUEST']._serialized_end=1174
-  _globals['_WATCHPREPROCESSINGRESPONSE']._serialized_start=1176
-  _globals['_WATCHPREPROCESSINGRESPONSE']._serialized_end=1255
-  _globals['_SCALEREQUEST']._serialized_start=1258
-  _globals['_SCALEREQUEST']._serialized_end=1406
-  _globals['_SCALERESPONSE']._serialized_start=1408
-  _globals['_SCALERESPONSE']._serialized_end=1490
-  _globals['_ADMINSERVICE']._serialized_start=1493
-  _globals['_ADMINSERVICE']._serialized_end=1843
+  _globals['_UPDATETRAFFICRESPONSE']._serialized_start=819
+  _globals['_UPDATETRAFFICRESPONSE']._serialized_end=973
+  _globals['_PREPROCESSREQUEST']._serialized_start=976
+  _globals['_PREPROCESSREQUEST']._serialized_end=1118
+  _globals['_PREPROCESSRESPONSE']._serialized_start=1120
+  _globals['_PREPROCESSRESPONSE']._serialized_end=1191
+  _globals['_WATCHPREPROCESSINGREQUEST']._serialized_start=1193
+  _globals['_WATCHPREPROCESSINGREQUEST']._serialized_end=1220
+  _globals['_WATCHPREPROCESSINGRESPONSE']._serialized_start=1222
+  _globals['_WATCHPREPROCESSINGRESPONSE']._serialized_end=1301
+  _globals['_SCALEREQUEST']._serialized_start=1304
+  _globals['_SCALEREQUEST']._serialized_end=1452
+  _globals['_SCALERESPONSE']._serialized_start=1454
+  _globals['_SCALERESPONSE']._serialized_end=1536
+  _globals['_ADMINSERVICE']._serialized_start=1539
+  _globals['_ADMINSERVICE']._serialized_end=1889
 # @@protoc_insertion_point(module_scope)

@@ -210,7 +210,7 @@ class UpdateTrafficRequest(_message.Message):
     ROWS_FIELD_NUMBER: _builtins.int
     TIME_SET_FIELD_NUMBER: _builtins.int
     table: _builtins.bytes
-    """The content of a table: rows of an edge table, or OSRM's headerless speed file."""
+    """The content of a table, as text or a workbook: rows of an edge table, or OSRM's headerless speed file."""
     replace: _builtins.bool
     """False: a patch on top of earlier updates. True: all earlier updates are undone first."""
     time_set: _builtins.str
@@ -247,6 +247,8 @@ class UpdateTrafficResponse(_message.Message):
     APPLIED_FIELD_NUMBER: _builtins.int
     UNMATCHED_FIELD_NUMBER: _builtins.int
     UNMATCHED_LINES_FIELD_NUMBER: _builtins.int
+    UNREAD_COLUMNS_FIELD_NUMBER: _builtins.int
+    TABLE_NOTES_FIELD_NUMBER: _builtins.int
     network_version: _builtins.int
     """The version that it made."""
     applied: _builtins.int
@@ -257,6 +259,14 @@ class UpdateTrafficResponse(_message.Message):
     def unmatched_lines(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
         """The first 100 of those: lines of the table, or positions in rows, from 1."""
 
+    @_builtins.property
+    def unread_columns(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The headers of the table's columns that were not read."""
+
+    @_builtins.property
+    def table_notes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """What the reader of the table assumed or passed over, a line each."""
+
     def __init__(
         self,
         *,
@@ -264,10 +274,12 @@ class UpdateTrafficResponse(_message.Message):
         applied: _builtins.int = ...,
         unmatched: _builtins.int = ...,
         unmatched_lines: _abc.Iterable[_builtins.int] | None = ...,
+        unread_columns: _abc.Iterable[_builtins.str] | None = ...,
+        table_notes: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["applied", b"applied", "network_version", b"network_version", "unmatched", b"unmatched", "unmatched_lines", b"unmatched_lines"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["applied", b"applied", "network_version", b"network_version", "table_notes", b"table_notes", "unmatched", b"unmatched", "unmatched_lines", b"unmatched_lines", "unread_columns", b"unread_columns"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

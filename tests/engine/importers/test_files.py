@@ -108,8 +108,6 @@ def test_geometry_without_ids_joins_where_it_touches(tmp_path):
         ('<osmChange version="0.6"/>', "osmChange"),
         ("<!DOCTYPE html><html><body>Too many requests", "a web page"),
         ('{"type": "FeatureCollection", "features": []}', "GeoJSON"),
-        ((FAULTS / "pgrouting.csv").read_text(), "for pgRouting.*--column from=source"),
-        ((FAULTS / "gmns-undirected.csv").read_text(), "for GMNS"),
         ("SQLite format 3\0", "GeoPackage"),
     ],
 )

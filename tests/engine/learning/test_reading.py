@@ -132,7 +132,7 @@ def test_each_bad_value_is_counted_once_and_left_out():
 @pytest.mark.parametrize(
     ("table", "complaint"),
     [
-        ("from,to,period,speed\na,b,1,30", "no time or speed with its unit"),
+        ("from,to,period,speed\na,b,1,30", "has no unit; call the column speed_kph"),
         ("from,to,period,time_s\n", "a header but no rows"),
         ("from,to,period,time_s\na,b,1,0", "line 2: the time or speed is zero; no row can be used"),
         ("from,to,period,time_s\na,b,1,slow", "line 2, column time_s: 'slow' is not a number"),

@@ -15,6 +15,7 @@ from surefoot_engine.learning.observed.periods import Calendar
 from surefoot_engine.learning.observed.rows import read_rows
 from surefoot_engine.network.network import Network
 from surefoot_engine.router import Router
+from surefoot_engine.util.reading import reading
 
 
 def backtest(
@@ -27,13 +28,16 @@ def backtest(
     period_s: float = limits.DEFAULT_PERIOD_S,
     time_zone: str | None = None,
     progress: Progress | None = None,
+    encoding: str | None = None,
+    day_first: bool | None = None,
+    sheet: str | None = None,
 ) -> Backtest:
     """How often promises of 50, 80, 90 and 95% come true.
 
     With times on single roads, `trips` random trips are each driven in every period that observed
     the share `coverage` of the route's expected time. With recorded trips or traces, at most
     `trips` of them are judged, each by its departure. `time_zone` is the clock of timestamps that
-    have no offset, and by default the network's own.
+    have no offset, and by default the network's own. The last three are as for `fit_network`.
     """
     for name, count, least in ("trips", 1 if trips is None else trips, 1), ("seed", seed, 0):
         if not isinstance(count, Integral) or count < least:
@@ -44,15 +48,16 @@ def backtest(
     tell: Progress = progress or (lambda *_: None)
     calendar = Calendar(network.schedule, period_s)
     sources, router = listed(observations), Router(network)
-    kind = kind_of(sources, network.topology)
 
     def routing(done: int, total: int) -> None:
         tell("Routing", done, total)
 
-    if kind == Kind.OBSERVATIONS:
-        calendar.time_zone = network.time_zone
-        rows = read_rows(sources, calendar, lambda done: tell("Reading rows", done, None))
-        count = trips or limits.DEFAULT_BACKTEST_TRIPS
-        return judge_random_trips(router, rows, count, seed, coverage, routing)
-    recordings = read_recordings(sources, kind, network, time_zone, calendar, tell)
-    return judge_recorded(router, recordings, trips or limits.DEFAULT_RECORDED_TRIPS, seed, routing)
+    with reading(encoding, day_first, sheet, reported=True) as account:
+        if (kind := kind_of(sources, network.topology)) == Kind.OBSERVATIONS:
+            calendar.time_zone = network.time_zone
+            rows = read_rows(sources, calendar, lambda done: tell("Reading rows", done, None))
+            count = trips or limits.DEFAULT_BACKTEST_TRIPS
+            return account.told(judge_random_trips(router, rows, count, seed, coverage, routing))
+        recordings = read_recordings(sources, kind, network, time_zone, calendar, tell)
+    count = trips or limits.DEFAULT_RECORDED_TRIPS
+    return account.told(judge_recorded(router, recordings, count, seed, routing))

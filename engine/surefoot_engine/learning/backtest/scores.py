@@ -101,6 +101,9 @@ class Backtest:
     loss_s: float | None = None
     """As in `Group`, over all recorded trips."""
     groups: tuple[Group, ...] = ()
+    unread_columns: tuple[str, ...] = ()
+    table_notes: tuple[str, ...] = ()
+    """What the reader of tables assumed or passed over. The command prints these as they come."""
 
 
 class Tally:

@@ -16,6 +16,7 @@ from surefoot_engine.learning.observed.rows import read_rows
 from surefoot_engine.limits import MAX_FACTOR, MIN_FACTOR
 from surefoot_engine.network.network import Network
 from surefoot_engine.router import Router
+from surefoot_engine.util.reading import reading
 
 _UNKNOWN_SPREAD = 0.25
 """How much days are taken to differ, on a network without factors."""
@@ -27,6 +28,9 @@ class FactorEstimate:
     rows: int
     used: int
     set_aside: tuple[SetAside, ...]
+    unread_columns: tuple[str, ...] = ()
+    table_notes: tuple[str, ...] = ()
+    """What the reader of tables assumed or passed over. The command prints these as they come."""
 
 
 def estimate_factor(
@@ -35,13 +39,23 @@ def estimate_factor(
     *,
     time_set: str | None = None,
     time_zone: str | None = None,
+    encoding: str | None = None,
+    day_first: bool | None = None,
+    sheet: str | None = None,
 ) -> FactorEstimate:
     """The value for `Router.given(factor=...)` that these observations, taken together, show.
 
     It is observed over expected time: for trips or traces, expected at the pace of their departure;
     for single roads, with more weight on those that routes use. The fewer the observations, the
-    nearer it stays to a typical day. `time_zone` is as for `backtest`.
+    nearer it stays to a typical day. `time_zone` and the arguments after it are as for `backtest`.
     """
+    with reading(encoding, day_first, sheet, reported=True) as account:
+        return account.told(_from_tables(network, observations, time_set, time_zone))
+
+
+def _from_tables(
+    network: Network, observations: Sources, time_set: str | None, time_zone: str | None
+) -> FactorEstimate:
     name = network.choose_time_set(time_set, None)
     times = network.times if name is None else network.time_sets[name]
     sources = listed(observations)

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from numbers import Integral
-from os import PathLike, fspath
+from os import PathLike
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from surefoot_engine import limits
 from surefoot_engine.errors import DataError, InvalidArgumentError
 from surefoot_engine.importers.columns import read_columns
-from surefoot_engine.importers.edge_table import read_nodes
+from surefoot_engine.importers.edge_table import read_nodes, table_in
 from surefoot_engine.importers.job import Job, Progress
 from surefoot_engine.learning.backtest.recordings import read_recordings
 from surefoot_engine.learning.fit.fitter import Fitter
@@ -28,6 +28,7 @@ from surefoot_engine.network.topology import Topology
 from surefoot_engine.traffic import with_overlay
 from surefoot_engine.util.arrays import Bools, Ints, frozen
 from surefoot_engine.util.numbering import Numbering, check_size
+from surefoot_engine.util.reading import reading
 
 OTHER = "other"
 """The set for the times of the week that the user's schedule leaves out."""
@@ -44,6 +45,9 @@ def fit_network(
     factors: int = limits.DEFAULT_FACTORS,
     step_s: float | None = None,
     progress: Progress | None = None,
+    encoding: str | None = None,
+    day_first: bool | None = None,
+    sheet: str | None = None,
 ) -> tuple[Network, FitReport]:
     """A network with travel times learnt from trips, traces or times on single roads.
 
@@ -54,6 +58,9 @@ def fit_network(
     `nodes` is a table of their coordinates. `time_zone` asks for a pace through the week, and
     `schedule` for named sets of times instead. Timestamps are grouped into periods of `period_s`.
     `factors` is the most congestion factors to use; with 1, edges are independent.
+
+    `encoding` is that of text which is not Unicode, `day_first` settles dates such as 02/03/2026,
+    and `sheet` names one of a workbook.
     """
     if not isinstance(factors, Integral):
         raise InvalidArgumentError(f"must be a whole number, not {factors!r:.80}", "factors")
@@ -70,26 +77,30 @@ def fit_network(
             raise InvalidArgumentError(f"the schedule's is {schedule.time_zone}", "time_zone")
 
     calendar, observations = Calendar(schedule, period_s), listed(observations)
-    kind = kind_of(observations, network.topology if network else None)
-    if kind != Kind.OBSERVATIONS:
-        for_roads = {
-            "schedule": schedule is not None,
-            "period_s": period_s != limits.DEFAULT_PERIOD_S,
-            "factors": factors != limits.DEFAULT_FACTORS,
-        }
-        return _fit_recordings(observations, kind, network, time_zone, for_roads, step_s, tell)
-    calendar.time_zone = calendar.time_zone or time_zone or (network and network.time_zone)
-    rows = read_rows(observations, calendar, lambda done: tell("Reading rows", done, None))
-    if network:
-        old = with_overlay(network, None).times
-        topology, seen = network.topology, observe(rows, network.topology)
-        if network.time_sets:
-            notes.append("The network's earlier sets of travel times are not kept.")
-    else:
-        old = None
-        topology, seen = _observed_roads(
-            rows, nodes or _nodes_beside(observations), not nodes, notes
-        )
+    with reading(encoding, day_first, sheet, reported=True) as account:
+        kind = kind_of(observations, network.topology if network else None)
+        if kind != Kind.OBSERVATIONS:
+            for_roads = {
+                "schedule": schedule is not None,
+                "period_s": period_s != limits.DEFAULT_PERIOD_S,
+                "factors": factors != limits.DEFAULT_FACTORS,
+            }
+            fitted, report = _fit_recordings(
+                observations, kind, network, time_zone, for_roads, step_s, tell
+            )
+            return fitted, account.told(report)
+        calendar.time_zone = calendar.time_zone or time_zone or (network and network.time_zone)
+        rows = read_rows(observations, calendar, lambda done: tell("Reading rows", done, None))
+        if network:
+            old = with_overlay(network, None).times
+            topology, seen = network.topology, observe(rows, network.topology)
+            if network.time_sets:
+                notes.append("The network's earlier sets of travel times are not kept.")
+        else:
+            old = None
+            topology, seen = _observed_roads(
+                rows, nodes or _nodes_beside(observations), not nodes, notes
+            )
 
     members, schedule = _sets(rows.periods, seen, schedule)
     fitter = Fitter(topology, rows.periods, int(factors), step_s, notes, calendar.time_zone)
@@ -102,7 +113,7 @@ def fit_network(
         notes=tuple(notes),
     )
     time_sets = {name: sets[name][0] if name in sets else times[0] for name in members}
-    return Network(topology, times[0], time_sets, schedule=schedule), report
+    return Network(topology, times[0], time_sets, schedule=schedule), account.told(report)
 
 
 def _fit_recordings(
@@ -141,8 +152,7 @@ def _fit_recordings(
 
 def _nodes_beside(observations: Sources) -> Path | None:
     first = observations[0] if isinstance(observations, list | tuple) else observations
-    beside = Path(fspath(first)).parent / "nodes.csv" if isinstance(first, str | PathLike) else None
-    return beside if beside and beside.is_file() else None
+    return table_in(Path(first).parent, "nodes") if isinstance(first, str | PathLike) else None
 
 
 def _observed_roads(

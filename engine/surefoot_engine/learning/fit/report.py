@@ -146,6 +146,9 @@ class FitReport:
     notes: tuple[str, ...]
     trips: FittedTrips | None = None
     """Of a fit to trips or traces, which has no `times`."""
+    unread_columns: tuple[str, ...] = ()
+    table_notes: tuple[str, ...] = ()
+    """What the reader of tables assumed or passed over. The command prints these as they come."""
 
     def lines(self) -> list[str]:
         return [

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta, tzinfo
 from typing import NamedTuple
 
@@ -10,7 +11,13 @@ import numpy as np
 
 from surefoot_engine.tables import Table
 from surefoot_engine.tables.table import quote
-from surefoot_engine.tables.timestamps import DateOrder, TimestampError
+from surefoot_engine.tables.timestamps import (
+    SERIAL,
+    DateOrder,
+    TimestampError,
+    dated,
+    has_times_alone,
+)
 from surefoot_engine.util.arrays import F32, F64, I32, Bools
 from surefoot_engine.util.numbering import Numbering
 
@@ -20,9 +27,10 @@ _THURSDAY = 3
 _SPELL_S = 900
 """Clocks are changed on a quarter of an hour, so one offset holds for that long."""
 _ISO = r"(?:19[1-9]|2\d\d)\d-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?"
-_NAIVE, _ZULU, _SECONDS, _MILLISECONDS = (
+_SERIAL_OF_1970 = 25_569
+_NAIVE, _ZULU, _SECONDS, _MILLISECONDS, _SERIALS = (
     re.compile(rf"(?:{form}\n)*+", re.ASCII)
-    for form in (_ISO, _ISO + "Z", r"1?\d{9}(?:\.\d*)?", r"1\d{12}")
+    for form in (_ISO, _ISO + "Z", r"1?\d{9}(?:\.\d*)?", r"1\d{12}", SERIAL)
 )
 
 
@@ -49,13 +57,16 @@ class StampColumn:
 
     def __init__(self, column: str, *, utc: bool = False) -> None:
         self._column, self._utc = column, utc
-        self._order = DateOrder()
+        self._order, self._name = DateOrder(), ""
         self._chunks: list[tuple[F64, F64, Bools]] = []
         self._doubt: Exception | None = None
 
     def read(self, table: Table) -> None:
         texts = table.texts(self._column, required=False)
+        self._name = table.name
         if plain := _plain(texts):
+            if _SERIALS.fullmatch(f"{texts[0]}\n"):
+                self._order.read(texts[:1])  # Only to say how they were read.
             self._chunks.append((plain.seconds, plain.seconds, plain.zoned))
             return
         filled, distinct = np.flatnonzero(table.filled(self._column)), Numbering()
@@ -81,10 +92,26 @@ class StampColumn:
     def finish(self) -> Stamps:
         if self._doubt and len(self._order.possible) > 1:
             raise self._doubt
+        self._order.remark_guesses(self._name)
         chunks, self._chunks = self._chunks, []
         month_first = 0 not in self._order.possible
         seconds = np.concatenate([chunk[1] if month_first else chunk[0] for chunk in chunks])
         return Stamps(seconds, np.concatenate([chunk[2] for chunk in chunks]) | self._utc)
+
+
+def with_whole_timestamps(table: Table) -> Table:
+    """With one column for each moment, where the table has a date and a time of day apart."""
+    if "utc_timestamp" in table:
+        table = table.without("timestamp", "time_of_day")
+    elif "timestamp" in table or "date" not in table:
+        table = table.without("time_of_day")
+    elif "time_of_day" in table:
+        cells = {**table.cells, "timestamp": table.cells["time_of_day"]}
+        labels = {**table.labels, "timestamp": table.labels["time_of_day"]}
+        table = replace(table, cells=cells, labels=labels)
+    columns = [c for c in ("timestamp", "utc_timestamp", "end") if c in table]
+    joined = {c: dated(table, c) for c in columns if "date" in table and has_times_alone(table, c)}
+    return replace(table, cells={**table.cells, **joined}) if joined else table.without("date")
 
 
 def wall_clock_s(unix_s: F64, zone: tzinfo | None) -> F64:
@@ -120,6 +147,9 @@ def _plain(texts: list[str]) -> Stamps | None:
             if form.fullmatch(lines):
                 seconds = np.fromiter(map(float, texts), np.float64, len(texts)) / per_s
                 return Stamps(seconds, np.ones(len(texts), np.bool_))
+        if _SERIALS.fullmatch(lines):
+            days = np.fromiter(map(float, texts), np.float64, len(texts)) - _SERIAL_OF_1970
+            return Stamps((days * DAY_S).round(), np.zeros(len(texts), np.bool_))
         for form, zoned in (_NAIVE, False), (_ZULU, True):
             if form.fullmatch(lines) and lines.count("\n") == len(texts):
                 moments = np.array(lines.replace("Z", "").splitlines(), "datetime64[ms]")

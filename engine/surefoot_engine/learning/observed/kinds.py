@@ -65,13 +65,15 @@ def _kind(preview: Preview, topology: Topology | None) -> Kind | None:
     if preview.is_xml:
         return Kind.TRACES
     has_points = preview.has(headers.TRIP_POINTS, headers.TRIPS)
+    if has_points and not preview.has(("from", "to"), headers.SURE_NODES):
+        return Kind.TRIPS
     if preview.has(("from", "to"), headers.ROADS):
         if preview.has(("from", "to", "nodes"), headers.ROADS):
             return Kind.TRIPS
-        values = (*headers.TIMES_S, *headers.SPEEDS_MPS)
+        values = "time_s", "speed_kph"
         if any(preview.has(("from", "to", value), headers.ROADS) for value in values):
             return _by_rows(preview, topology, has_points) if topology else Kind.OBSERVATIONS
-        durations = (*headers.TIMES_S, "duration", "end")
+        durations = "time_s", "end"
         timed = any(preview.has(("from", "to", value), headers.TRIPS) for value in durations)
         return Kind.TRIPS if has_points or (timed and topology) else Kind.OBSERVATIONS
     if has_points or preview.has(("from", "to"), headers.TRIPS):

@@ -71,21 +71,21 @@ class Calendar:
         short = _SECONDS.sub("", "\n".join(timestamps)).split("\n")
         return short if self.period_s % 60 == 0 and len(short) == len(timestamps) else timestamps
 
-    def number(self, cells: list[When], *, utc: bool) -> I32:
+    def number(self, cells: list[When], name: str, *, utc: bool) -> I32:
         """The period of each of one file's `cells`. A `TimestampError` indexes them."""
         texts = Numbering()
         stamped = [at for at, when in enumerate(cells) if when.timestamp]
         which = texts.of(cells[at].timestamp for at in stamped)
         try:
-            moments = self._local(parse_timestamps(list(texts)), utc)
+            moments = self._local(parse_timestamps(list(texts), name), utc)
         except TimestampError as error:
             at, complaint = error.args
             raise TimestampError(stamped[int(np.argmax(which == at))], complaint) from None
         timed = dict(zip(texts, self._periods_of(moments), strict=True))
         numbers = []
-        for label, timestamp, name, hour in cells:
+        for label, timestamp, time_set, hour in cells:
             when = self._hour(int(float(hour))) if hour else timed.get(timestamp, _UNTIMED)
-            numbers.append(self._numbered(when, label, name))
+            numbers.append(self._numbered(when, label, time_set))
         return np.array(numbers, np.int32)
 
     def number_moments(

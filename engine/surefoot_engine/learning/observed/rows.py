@@ -11,16 +11,17 @@ import numpy as np
 
 from surefoot_engine import limits
 from surefoot_engine.errors import DataError
-from surefoot_engine.learning.observed.headers import ROADS, SPEEDS_MPS, SPREADS, TIMES_S
+from surefoot_engine.learning.observed.clock import with_whole_timestamps
+from surefoot_engine.learning.observed.headers import ROADS
 from surefoot_engine.learning.observed.ledger import Ledger, Sources, check_rows, listed
 from surefoot_engine.learning.observed.periods import Calendar, Period, When
 from surefoot_engine.tables import Table, read_table
 from surefoot_engine.tables.table import quote
 from surefoot_engine.tables.timestamps import TimestampError
 from surefoot_engine.util.arrays import F32, F64, I32, Ints
-from surefoot_engine.util.numbering import Numbering
+from surefoot_engine.util.numbering import Numbering, remark_lookalikes
 
-_OTHERS = ("length_m", "period", "timestamp", "utc_timestamp", "time_set", "hour_of_day", "nodes")
+_WHEN = ("period", "timestamp", "utc_timestamp", "time_set", "hour_of_day")
 _HOUR = re.compile(r"(?:(?:[01]?[0-9]|2[0-3])(?:\.0+)?)?")
 # What a division by a zero time or speed leaves in a table.
 _ENDLESS = frozenset(("inf", "-inf", "Inf", "-Inf", "Infinity", "-Infinity", "#DIV/0!"))
@@ -59,17 +60,18 @@ def read_rows(
     lines: list[Ints] = []
     paths: list[str] = []
     total = 0
-    optional = (*TIMES_S, *SPEEDS_MPS, *SPREADS.values(), *_OTHERS)
     for source in listed(sources):
         cells: defaultdict[tuple[str, ...], int] = defaultdict(count().__next__)
         whens, chunks = [], len(lines)
-        for table in read_table(source, ("from", "to"), optional, aliases=ROADS):
+        for table in read_table(source, ("from", "to"), list(ROADS), aliases=ROADS):
+            table = with_whole_timestamps(table)
             pairs = zip(*(table.texts(end, required=False) for end in ("from", "to")), strict=True)
             ends.append(nodes.of(chain.from_iterable(pairs)))
             for chunks_of_one, column in zip(values, _values(table), strict=True):
                 chunks_of_one.append(column)
             lines.append(table.lines.astype(np.uint32))
             columns = _time_columns(table, calendar) if timed else ("", "", "", "")
+            table.without(*{*_WHEN} - {*columns}, *() if columns[1] else ("date", "time_of_day"))
             labels, stamps, names, hours = (
                 table.texts(column, required=False) for column in columns
             )
@@ -83,7 +85,9 @@ def read_rows(
                 progress(total)
         which, distinct = np.concatenate(whens), [When(*texts) for texts in cells]
         try:
-            periods.append(calendar.number(distinct, utc=columns[1] == "utc_timestamp")[which])
+            periods.append(
+                calendar.number(distinct, table.name, utc=columns[1] == "utc_timestamp")[which]
+            )
         except TimestampError as error:
             at, complaint = error.args
             whole = replace(table, lines=np.concatenate(lines[chunks:], dtype=np.int64))
@@ -107,6 +111,7 @@ def read_rows(
         paths=paths,
         files=files,
     )
+    remark_lookalikes(rows.name, nodes)
     rows.drop((tail == nodes.get("", -1)) | (head == nodes.get("", -1)), "a node is missing")
     rows.drop(np.concatenate(untimed), "the period or timestamp is missing")
     _drop_impossible(rows)
@@ -139,24 +144,29 @@ def _joined(chunks: list[Any]) -> Any:
 
 def _values(table: Table) -> tuple[F64, F64, F32, F64]:
     """Times, speeds, spreads and lengths, in seconds and metres."""
-    if not any(column in table for column in (*TIMES_S, *SPEEDS_MPS)):
-        known = ", ".join((*TIMES_S, *SPEEDS_MPS))
+    if "time_s" not in table and "speed_kph" not in table:
         raise DataError(
-            f"{table.name}: the header has no time or speed with its unit; use one of {known}"
+            f"{table.name}: the header has no time or speed with its unit; use one of time_s, "
+            f"time_min, speed_kph, speed_mph, speed_mps; {table.found()}"
         )
-    values = np.full((4, len(table)), np.nan)
-    time_s, speed_mps, spread, length_m = values
+    if "time_s" in table and "speed_kph" in table:
+        table = table.without(*[*filter(table.lacks_unit, ("speed_kph", "time_s"))][:1])
+    for value, spread_column in ("time_s", "sd_s"), ("speed_kph", "speed_sd_kph"):
+        table = table if value in table else table.without(spread_column)
+    if table.lacks_unit("sd_s"):
+        table = replace(table, scales={**table.scales, "sd_s": table.scales.get("time_s", 1.0)})
+    time_s, speed_kph = finite_numbers(table, "time_s"), finite_numbers(table, "speed_kph")
+    by_speed = np.isnan(time_s)
+    speed_mps, length_m = (
+        np.where(by_speed, speed_kph / 3.6, np.nan),
+        finite_numbers(table, "length_m"),
+    )
     with np.errstate(all="ignore"):
-        for column, unit in TIMES_S.items():
-            np.copyto(time_s, finite_numbers(table, column) * unit, where=np.isnan(time_s))
-        for column, unit in SPEEDS_MPS.items():
-            speeds, wanted = finite_numbers(table, column), np.isnan(time_s) & np.isnan(speed_mps)
-            np.copyto(speed_mps, speeds * unit, where=wanted)
-            np.copyto(spread, finite_numbers(table, SPREADS.get(column, "")) / speeds, where=wanted)
+        of_speeds = finite_numbers(table, "speed_sd_kph") / speed_kph
+        spread = np.where(by_speed, of_speeds, finite_numbers(table, "sd_s") / time_s)
     spread[np.isnan(spread)] = 0
-    length_m[:] = finite_numbers(table, "length_m")
     time_s, speed_mps, length_m = (
-        np.broadcast_to(np.nan, len(table)) if np.isnan(column).all() else column.copy()
+        np.broadcast_to(np.nan, len(table)) if np.isnan(column).all() else column
         for column in (time_s, speed_mps, length_m)
     )
     return time_s, speed_mps, spread.clip(-1e30, 1e30).astype(np.float32), length_m

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from surefoot_engine.errors import DataError
 from surefoot_engine.learning.observed import headers
-from surefoot_engine.learning.observed.clock import StampColumn
+from surefoot_engine.learning.observed.clock import StampColumn, with_whole_timestamps
 from surefoot_engine.learning.observed.gpx import read_gpx
 from surefoot_engine.learning.observed.kinds import Preview
 from surefoot_engine.learning.observed.ledger import Ledger, Source, Sources, check_rows, listed
@@ -94,6 +94,7 @@ class _Reader:
     def read(self, source: Source) -> None:
         stamps, ids, faults = None, tuple[str, ...](), []
         for table in _tables(source):
+            table = with_whole_timestamps(table)
             if not stamps:
                 stamps, ids = _stamp_column(table), _id_columns(table)
             stamps.read(table)
@@ -138,13 +139,18 @@ def _stamp_column(table: Table) -> StampColumn:
     if "utc_timestamp" in table:
         return StampColumn("utc_timestamp", utc=True)
     if "timestamp" not in table:
-        raise DataError(f"{table.name}: the header has lat and lon, but no column timestamp")
+        raise DataError(
+            f"{table.name}: the header has lat and lon, but no column timestamp; {table.found()}"
+        )
     return StampColumn("timestamp")
 
 
 def _id_columns(table: Table) -> tuple[str, ...]:
     """With none, the file is one vehicle's. A plain `id` may only be counting the rows."""
     if named := tuple(column for column in ("trip", "vehicle") if column in table):
+        table.without("id")
         return named
     counts_rows = "id" in table and 1 < len(table) == len(set(table.cells["id"]))
+    if counts_rows:
+        table.without("id")
     return ("id",) if "id" in table and not counts_rows else ()

@@ -1,6 +1,5 @@
 """Tables of whole trips: two places, a start, and a duration or an end."""
 
-import re
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -17,6 +16,7 @@ from surefoot_engine.learning.observed.clock import (
     Stamps,
     day_and_week_s,
     wall_clock_s,
+    with_whole_timestamps,
 )
 from surefoot_engine.learning.observed.kinds import Preview
 from surefoot_engine.learning.observed.ledger import Ledger, Source, Sources, check_rows, listed
@@ -29,9 +29,6 @@ from surefoot_engine.network.topology import Topology
 from surefoot_engine.tables import Table, read_table
 from surefoot_engine.util.arrays import F32, F64, I32, I64, Bools
 from surefoot_engine.util.numbering import Numbering
-
-_COLUMNS = (*headers.TRIPS, "utc_timestamp", "period", "time_set", "nodes")
-_STOPWATCH = re.compile(r"(?:0 days )?(\d{1,3}):([0-5]\d):([0-5]\d(?:\.\d+)?)")
 
 
 @dataclass(eq=False)
@@ -147,17 +144,25 @@ class _Reader:
     rows: int = 0
 
     def read(self, source: Source) -> _File:
-        has_ids = Preview(source).has(("from", "to"), headers.TRIPS)
+        preview, aliases = Preview(source), headers.TRIPS
+        if preview.has(headers.TRIP_POINTS, aliases):
+            aliases = aliases | headers.SURE_NODES
+        has_ids = preview.has(("from", "to"), aliases)
         required = ("from", "to") if has_ids else tuple(headers.TRIP_POINTS)
         chunks, words = [], Numbering()
         starts = ends = None
-        for table in read_table(source, required, _COLUMNS, aliases=headers.TRIPS):
+        for table in read_table(source, required, list(aliases), aliases=aliases):
+            table = with_whole_timestamps(table)
+            if table.lacks_unit("time_s") and "end" in table:
+                table = table.without("time_s")
             if not starts or not ends:
                 starts, ends = self._stamp_columns(table)
             starts.read(table)
             ends.read(table)
             labels = (words.of(table.texts(c, required=False)) for c in ("period", "time_set"))
-            chunks.append((*self._places(table), _durations_s(table), table.lines, *labels))
+            chunks.append(
+                (*self._places(table), finite_numbers(table, "time_s"), table.lines, *labels)
+            )
             if "nodes" in table:
                 self.paths += [""] * (self.rows - len(self.paths))
                 self.paths += table.texts("nodes", required=False)
@@ -180,15 +185,16 @@ class _Reader:
     def _stamp_columns(self, table: Table) -> tuple[StampColumn, StampColumn]:
         start = "utc_timestamp" if "utc_timestamp" in table else "timestamp"
         self.calendar.check_columns(table, start)
-        has_duration = any(column in table for column in headers.TIMES_S)
+        has_duration = "time_s" in table
         has_end = "end" in table and start in table
-        if not (has_duration or has_end or "duration" in table):
+        if not (has_duration or has_end):
             raise DataError(
                 f"{table.name}: a trip needs a duration with its unit (time_s or time_min), or "
-                "both a timestamp and an end_time"
+                f"both a timestamp and an end_time; {table.found()}"
             )
         utc = start == "utc_timestamp"
         unneeded = "period" in table and has_duration and not self.zone
+        table.without(*[start] * unneeded, *["end"] * has_duration)
         return (
             StampColumn("" if unneeded else start, utc=utc),
             StampColumn("end" if has_end and not has_duration else "", utc=utc),
@@ -228,17 +234,3 @@ def _point(text: str) -> tuple[float, float] | None:
         lat, lon = map(float, text.strip("()[] ").replace("−", "-").split(","))
         return lat, lon
     return None
-
-
-def _durations_s(table: Table) -> F64:
-    time_s = np.full(len(table), np.nan)
-    with np.errstate(over="ignore"):
-        for column, unit in headers.TIMES_S.items():
-            np.copyto(time_s, finite_numbers(table, column) * unit, where=np.isnan(time_s))
-    if "duration" in table and not any(column in table for column in (*headers.TIMES_S, "end")):
-        found = [_STOPWATCH.fullmatch(text) for text in table.texts("duration", required=False)]
-        good = np.array([bool(each) for each in found], np.bool_)
-        advice = "has no unit; write 0:12:30, or call the column time_s or time_min"
-        table.check(good | ~table.filled("duration"), "duration", advice)
-        time_s[good] = [3600 * int(t[1]) + 60 * int(t[2]) + float(t[3]) for t in found if t]
-    return time_s
