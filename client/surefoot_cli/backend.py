@@ -144,6 +144,10 @@ class Backend(ABC):
     @abstractmethod
     def week(self) -> Week: ...
 
+    def on(self, zero: datetime | None) -> Routing:
+        """For a day that starts then. Its clock picks the travel times only if they follow one."""
+        return self.departing(zero if self.zone and self.args.time_set is None else None)
+
     @cached_property
     def router(self) -> Routing:
         return self.departing(self.depart_at)

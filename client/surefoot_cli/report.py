@@ -9,7 +9,7 @@ from surefoot_cli.errors import SOME_ITEMS_FAILED, CommandError
 from surefoot_cli.output import fields, opened, to_json
 from surefoot_cli.terminal import format_distance, format_duration, note, say, say_table
 from surefoot_cli.wording import abridge, caveats, instruction, snap_notes, streets
-from surefoot_engine import Arrival, Route, Status
+from surefoot_engine import Arrival, Route, Status, TourLeg
 
 _LEVELS = (0.5, 0.8, 0.95, 0.99)
 _NO_PROPERTY = ("geometry", "nodes", "edges", "times_s", "probabilities", "stats")
@@ -44,7 +44,7 @@ def path_rows(path: Route | Arrival) -> list[tuple[str, str]]:
     return [*rows, ("Mean time", format_mean(path.expected_time_s)), ("Arrives", ", ".join(within))]
 
 
-def say_steps(path: Route | Arrival) -> None:
+def say_steps(path: Route | Arrival | TourLeg) -> None:
     """Each instruction, with how far and how long to drive after it."""
     rows = [
         (

@@ -12,6 +12,11 @@ from .learning.fit.fitting import fit_network as fit_network
 from .learning.fit.report import FitReport as FitReport
 from .network.network import Network as Network
 from .network.schedule import Schedule as Schedule
+from .plans.records import Cause as Cause
+from .plans.records import Order as Order
+from .plans.records import Plan as Plan
+from .plans.records import Unserved as Unserved
+from .plans.records import Van as Van
 from .policy import Policy as Policy
 from .results import Arrival as Arrival
 from .results import Cell as Cell

@@ -6,6 +6,7 @@ from .learning.backtest.scores import group_lines as group_lines
 from .learning.fit.report import set_aside_lines as set_aside_lines
 from .network.overlay import Overlay as Overlay
 from .network.topology import Topology as Topology
+from .plans.solver import check_solver as check_solver
 from .router import clock_of as clock_of
 from .storage.folder import check_destination as check_destination
 from .storage.summary import Summary as Summary

@@ -1,7 +1,7 @@
 """The engine's front door."""
 
 import copy
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import datetime
 
 from surefoot_engine import limits
@@ -11,6 +11,8 @@ from surefoot_engine.errors import InvalidArgumentError, SurefootError
 from surefoot_engine.network.network import Network
 from surefoot_engine.network.places import Place
 from surefoot_engine.network.spot import Spot
+from surefoot_engine.plans import planning
+from surefoot_engine.plans.records import Order, Plan, Van
 from surefoot_engine.policy import Policy
 from surefoot_engine.potentials.store import PotentialStore
 from surefoot_engine.query.clock import Clock
@@ -292,6 +294,25 @@ class Router:
         """
         roads = self._roads(cancel)
         return touring.tour(roads, origin, stops, end, departure_s, probability, reorder)
+
+    def plan(
+        self,
+        orders: Sequence[Order],
+        vans: Sequence[Van],
+        probability: float = limits.DEFAULT_PLAN_PROBABILITY,
+        *,
+        time_limit_s: float = limits.DEFAULT_PLAN_TIME_S,
+        seed: int = 0,
+        progress: Callable[[float, float], object] | None = None,
+        cancel: Cancellation | None = None,
+    ) -> Plan:
+        """Tours in which every order, and every return, is on time with `probability`.
+
+        It needs the extra `plan`. A bad order fails alone. `progress` gets the seconds used, and
+        the limit.
+        """
+        roads = self._roads(cancel)
+        return planning.plan(roads, orders, vans, probability, time_limit_s, seed, progress)
 
     def _roads(self, cancel: Cancellation | None) -> Roads:
         def planner(time_set: str | None) -> Planner:

@@ -22,6 +22,9 @@ COMMANDS: dict[str, str] = {
     "matrix": "chances or times between many places",
     "evaluate": "how good a path of your own is",
     "reach": "from where a place can be reached in time",
+    # A whole day
+    "tour": "one van's stops, and its chance of being on time at each",
+    "plan": "which van serves which orders, so that promises hold",
     # The service
     "serve": "serve a network over gRPC",
     "status": "the state of a running service",

@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike
 from surefoot_engine import Network
 from surefoot_engine.internal import F64, I64, Ints, Topology, offsets, take_rows
 
+Layer = dict[str, list[int]]
+
 MAX_ROADS = 150_000
 """Past this, only the roads nearest to the trip are drawn, so that the page stays quick."""
 _METRES_A_DEGREE = 111_195.0
@@ -22,7 +24,16 @@ def project(points: ArrayLike, centre: tuple[float, float]) -> F64:
     return np.stack((east, lat - centre[0]), axis=1) * _METRES_A_DEGREE
 
 
-def road_layers(network: Network, centre: tuple[float, float]) -> list[dict[str, list[int]]]:
+def backdrop(network: Network | None, centre: tuple[float, float]) -> tuple[list[Layer], list[str]]:
+    """The roads, and what the page must say of them."""
+    if network is None:
+        return [], ["The other roads are drawn only when the map is made from a NETWORK."]
+    shapes = network.topology.shapes
+    from_osm = shapes is not None and bool(shapes.osm_ids.any())
+    return road_layers(network, centre), ["Roads © OpenStreetMap contributors."] * from_osm
+
+
+def road_layers(network: Network, centre: tuple[float, float]) -> list[Layer]:
     """The slow, the quick and the quickest roads.
 
     Each layer gives the points of each line, and then all the points as differences, which are

@@ -1,168 +1,26 @@
-"use strict";
-
-// Draws the roads and the routes whose numbers are in `shown`, and lets the reader pan and zoom.
-// Returns a function that picks the route to show as the best. Positions are metres east and north.
+// Draws the routes whose numbers are in `shown`. Returns a function that picks the best.
 function createMap(canvas, trip, shown) {
-  const pen = canvas.getContext("2d");
-  const roads = trip.roads.map(roadPath);
   const routes = trip.routes.map(({ line }) => linePath(line));
-  // The roads are many, so they are painted only when the view moves, and not for the slider.
-  const backdrop = document.createElement("canvas");
-  const view = { x: 0, y: 0, scale: 1 };
+  const points = () => [...shown].flatMap((route) => trip.routes[route].line);
   let chosen = 0;
-  let moved = true;
-  let waiting = false;
 
-  function roadPath({ counts, moves }) {
-    const path = new Path2D();
-    let x = 0, y = 0, at = 0;
-    for (const count of counts) {
-      for (let k = 0; k < count; k++) {
-        x += moves[at++];
-        y += moves[at++];
-        if (k) path.lineTo(x, y);
-        else path.moveTo(x, y);
-      }
-    }
-    return path;
+  function paintOthers(view, pen) {
+    for (const route of shown) view.stroke(pen, routes[route], "other", 2.5);
   }
 
-  function linePath(line) {
-    const path = new Path2D();
-    for (const [x, y] of line) path.lineTo(x, y);
-    return path;
-  }
-
-  const colour = (name) => getComputedStyle(canvas).getPropertyValue(`--${name}`);
-  const toScreen = ([x, y]) => [
-    canvas.clientWidth / 2 + (x - view.x) * view.scale,
-    canvas.clientHeight / 2 - (y - view.y) * view.scale,
-  ];
-
-  function stroke(on, path, name, width, dashes = []) {
-    const [left, top] = toScreen([0, 0]);
-    const dots = devicePixelRatio;
-    on.setTransform(view.scale * dots, 0, 0, -view.scale * dots, left * dots, top * dots);
-    on.strokeStyle = colour(name);
-    on.lineWidth = width / view.scale;
-    on.lineJoin = "round";
-    on.setLineDash(dashes.map((length) => length / view.scale));
-    on.stroke(path);
-  }
-
-  function marker(point, name, text) {
-    const [x, y] = toScreen(point);
-    const label = text.length > 28 ? `${text.slice(0, 27)}…` : text;
-    const width = pen.measureText(label).width + 16;
-    const left = Math.max(4, Math.min(x - width / 2, canvas.clientWidth - width - 4));
-    pen.beginPath();
-    pen.arc(x, y, 7, 0, 2 * Math.PI);
-    pen.fillStyle = colour(name);
-    pen.fill();
-    pen.stroke();
-    if (x < 0 || x > canvas.clientWidth) return;
-    pen.beginPath();
-    pen.roundRect(left, y - 39, width, 24, 6);
-    pen.fillStyle = colour("ink");
-    pen.fill();
-    pen.fillStyle = colour("panel");
-    pen.fillText(label, left + 8, y - 22.5);
-  }
-
-  function scaleBar() {
-    const most = 140 / view.scale;
-    const power = 10 ** Math.floor(Math.log10(most));
-    const metres = [5, 2, 1].map((k) => k * power).find((length) => length <= most);
-    pen.fillStyle = colour("muted");
-    pen.fillRect(18, canvas.clientHeight - 18, metres * view.scale, 2);
-    pen.fillText(metres < 1000 ? `${metres} m` : `${metres / 1000} km`, 18, canvas.clientHeight - 25);
-  }
-
-  function paint() {
-    waiting = false;
-    if (!canvas.clientWidth || !canvas.clientHeight) return;
-    if (moved) {
-      canvas.width = backdrop.width = canvas.clientWidth * devicePixelRatio;
-      canvas.height = backdrop.height = canvas.clientHeight * devicePixelRatio;
-      const under = backdrop.getContext("2d");
-      const weight = Math.min(2.5, Math.max(0.8, 3.6 * Math.sqrt(view.scale)));
-      roads.forEach((path, k) => stroke(under, path, `road-${k}`, weight * [1, 1.6, 2.2][k]));
-      for (const route of shown) stroke(under, routes[route], "other", 2.5);
-      moved = false;
-    }
-    pen.resetTransform();
-    pen.clearRect(0, 0, canvas.width, canvas.height);
-    pen.drawImage(backdrop, 0, 0);
-    stroke(pen, routes[0], "panel", 7);
-    stroke(pen, routes[chosen], "panel", 11);
-    stroke(pen, routes[chosen], "best", 7);
-    stroke(pen, routes[0], "fastest", 3.5, [9, 6]);
-
-    pen.setTransform(devicePixelRatio, 0, 0, devicePixelRatio, 0, 0);
-    pen.setLineDash([]);
-    pen.font = `600 13px ${getComputedStyle(canvas).fontFamily}`;
-    pen.lineWidth = 3;
-    pen.strokeStyle = colour("ink");
+  function paintChosen(view, pen) {
+    view.stroke(pen, routes[0], "panel", 7);
+    view.stroke(pen, routes[chosen], "panel", 11);
+    view.stroke(pen, routes[chosen], "best", 7);
+    view.stroke(pen, routes[0], "fastest", 3.5, [9, 6]);
+    view.onScreen(13);
     const { line } = trip.routes[chosen];
-    marker(line[0], "panel", trip.origin);
-    marker(line.at(-1), "ink", trip.destination);
-    if (trip.to_scale) scaleBar();
+    view.marker(line[0], "panel", trip.origin);
+    view.marker(line.at(-1), "ink", trip.destination);
+    if (trip.to_scale) view.scaleBar();
   }
 
-  function repaint(viewMoved) {
-    moved ||= viewMoved;
-    if (!waiting) requestAnimationFrame(paint);
-    waiting = true;
-  }
-
-  function fit() {
-    let west = Infinity, east = -Infinity, south = Infinity, north = -Infinity;
-    for (const [x, y] of [...shown].flatMap((route) => trip.routes[route].line)) {
-      [west, east] = [Math.min(west, x), Math.max(east, x)];
-      [south, north] = [Math.min(south, y), Math.max(north, y)];
-    }
-    view.x = (west + east) / 2;
-    view.y = (south + north) / 2;
-    view.scale = 0.76 * Math.min(
-      canvas.clientWidth / Math.max(east - west, 200),
-      canvas.clientHeight / Math.max(north - south, 200),
-    );
-    repaint(true);
-  }
-
-  // Keeps still the point that is `right` and `down` of the middle.
-  function zoom(by, right = 0, down = 0) {
-    const scale = Math.min(20, Math.max(1e-4, view.scale * by));
-    view.x += right / view.scale - right / scale;
-    view.y -= down / view.scale - down / scale;
-    view.scale = scale;
-    repaint(true);
-  }
-
-  let grip = null;
-  canvas.addEventListener("pointerdown", (event) => {
-    canvas.setPointerCapture(event.pointerId);
-    grip = event;
-  });
-  canvas.addEventListener("pointermove", (event) => {
-    if (grip?.pointerId !== event.pointerId || !event.buttons) return;
-    view.x -= (event.clientX - grip.clientX) / view.scale;
-    view.y += (event.clientY - grip.clientY) / view.scale;
-    grip = event;
-    repaint(true);
-  });
-  canvas.addEventListener("wheel", (event) => {
-    event.preventDefault();
-    const pixels = event.deltaY * (event.deltaMode ? 30 : 1);
-    const [right, down] = [event.offsetX - canvas.clientWidth / 2, event.offsetY - canvas.clientHeight / 2];
-    zoom(Math.exp(-pixels / 400), right, down);
-  }, { passive: false });
-  document.getElementById("zoom-in").addEventListener("click", () => zoom(1.6));
-  document.getElementById("zoom-out").addEventListener("click", () => zoom(1 / 1.6));
-  document.getElementById("zoom-fit").addEventListener("click", fit);
-  matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => repaint(true));
-  new ResizeObserver(fit).observe(canvas);
-
+  const { repaint } = createView(canvas, trip.roads, points, paintOthers, paintChosen);
   return (route) => {
     chosen = route;
     repaint(false);

@@ -1,8 +1,5 @@
 // Ids and street names reach the page only through textContent and the canvas, so they stay text.
-const byId = (id) => document.getElementById(id);
 const write = (id, text) => { byId(id).textContent = text; };
-const append = (parent, tag, text = "") =>
-  Object.assign(parent.appendChild(document.createElement(tag)), { textContent: text });
 
 function formatChance(chance) {
   if (trip.modelled && chance > 0.99) return ">99%";

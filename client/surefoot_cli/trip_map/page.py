@@ -4,6 +4,7 @@ import base64
 import hashlib
 import html
 import json
+from collections.abc import Sequence
 from importlib.resources import files
 from string import Template
 from typing import Any
@@ -12,11 +13,11 @@ import numpy as np
 
 from surefoot_cli.routing import Routing
 from surefoot_cli.terminal import format_distance
-from surefoot_cli.trip_map.drawing import project, road_layers, schematic
+from surefoot_cli.trip_map.drawing import Layer, backdrop, project, schematic
 from surefoot_cli.wording import caveats, snap_notes, via
 from surefoot_engine import Frontier, Network
 
-_SCRIPTS = ("map.js", "chart.js", "page.js")
+_SCRIPTS = ("view.js", "map.js", "chart.js", "page.js")
 
 
 def frontier_for_map(
@@ -43,12 +44,17 @@ def render_map(
         "curves": _curves(frontier),
         **_picture(frontier, network),
     }
-    script = "\n".join(map(_asset, _SCRIPTS))
-    return Template(_asset("page.html")).substitute(
-        title=html.escape(f"{origin} to {destination}"),
-        style=_asset("page.css"),
+    return fill("page.html", f"{origin} to {destination}", trip, ["page.css"], _SCRIPTS)
+
+
+def fill(page: str, title: str, data: object, styles: Sequence[str], scripts: Sequence[str]) -> str:
+    """`page`, `styles` and `scripts` name files of this package."""
+    script = "\n".join(map(_asset, scripts))
+    return Template(_asset(page)).substitute(
+        title=html.escape(title),
+        style="\n".join(map(_asset, styles)),
         # With no "<" in it, no id or street name can end the element that holds the data.
-        trip=json.dumps(trip, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c"),
+        data=json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c"),
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     )
@@ -82,17 +88,12 @@ def _picture(frontier: Frontier, network: Network | None) -> dict[str, Any]:
     notes = snap_notes(frontier) + caveats(frontier)
 
     to_scale = all(route.geometry for route in routes)
-    roads = []
+    roads: list[Layer] = []
     if to_scale:
         centre = routes[0].geometry[len(routes[0].geometry) // 2]
         lines = [project(route.geometry, centre) for route in routes]
-        if network is None:
-            notes.append("The other roads are drawn only when the map is made from a NETWORK.")
-        else:
-            roads = road_layers(network, centre)
-            shapes = network.topology.shapes
-            if shapes is not None and shapes.osm_ids.any():
-                notes.append("Roads © OpenStreetMap contributors.")
+        roads, more = backdrop(network, centre)
+        notes += more
     else:
         lines = schematic([(route.nodes, route.edges) for route in routes])
         notes.append("This trip has no coordinates: the diagram shows only where routes part.")

@@ -82,6 +82,10 @@ def call_at(roads: Roads, stop: Stop, index: int | None, field: str) -> Call:
     return Call(index, str(stop.id), spot, earliest_s, latest_s, mean_s, service)
 
 
+def return_to(depot: Spot, latest_s: float) -> Call:
+    return Call(None, "", depot, -math.inf, latest_s, 0.0, _service(0.0, 0.0, 1.0))
+
+
 @lru_cache(32)
 def _service(mean_s: float, sd_s: float, step_s: float) -> Duration:
     one = np.ones(1)

@@ -217,9 +217,9 @@ class Roads:
                         yield row, column, way
             planner.hint = None
 
-    def means_s(self, spots: Sequence[Spot], times_s: F64, tick: Callable[[float], object]) -> F64:
-        """About the expected times of those routes, much sooner. `tick` gets the share done."""
-        means_s, done = np.empty_like(times_s), 0
+    def means_s(self, spots: Sequence[Spot], times_s: F64, tick: Callable[[], object]) -> F64:
+        """About the expected times of those routes, much sooner. `tick` is called often."""
+        means_s = np.empty_like(times_s)
         on_edge: defaultdict[int, list[int]] = defaultdict(list)
         for row, spot in enumerate(spots):
             for edge, _ in spot.roads:
@@ -241,8 +241,7 @@ class Roads:
                 drives = np.array([spot != end for spot in spots])
                 some = wanted[:, column]
                 means_s[some, column] = np.where(drives, factor * (roads_s + ends_s), 0.0)[some]
-                done += int(some.sum())
-                tick(done / times_s.size)
+                tick()
         return means_s * self.paces(spots, spots, times_s)
 
     def paces(self, starts: Sequence[Spot], ends: Sequence[Spot], times_s: F64) -> F64:

@@ -1,0 +1,1 @@
+"""Which van serves which order. PyVRP assigns them, and tours judge what it found."""
