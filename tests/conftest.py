@@ -11,6 +11,8 @@ ROOT = Path(__file__).parent.parent
 # A suite that is started in the background ignores Ctrl-C, and so would every command that it runs.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
+os.environ["SUREFOOT_CHECK_KERNELS"] = "1"
+
 SLOW_FOLDERS = [ROOT / "tests" / name for name in ("deploy", "security", "workers")]
 SLOW_FIXTURES = {"browser", "city_service", "data", "spawn", "start_service"}
 

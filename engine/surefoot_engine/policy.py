@@ -4,7 +4,7 @@ import math
 
 from surefoot_engine import limits
 from surefoot_engine.errors import InvalidArgumentError
-from surefoot_engine.kernels.arrival import FUZZ
+from surefoot_engine.kernels.arrival import FUZZ, SLACK
 from surefoot_engine.network.places import Place
 from surefoot_engine.network.spot import Spot
 from surefoot_engine.query.lookup import Lookup
@@ -68,9 +68,15 @@ class Policy:
         start, end = self._conditions.locate_trip(place, self._spot, field="place")
         if self._conditions.adaptive:
             lookup = self._lookup_for(end)
-            return lookup.budget_s(lookup.position(start), probability, self.horizon_s)
-        route = self._planner.budget_for(start, end, probability, limits.DEFAULT_MAX_LABELS)
-        return None if route.budget_s is None or route.budget_s > self.horizon_s else route.budget_s
+            budget_s = lookup.budget_s(lookup.position(start), probability, self.horizon_s)
+        else:
+            choice = self._planner.choose_budget(start, end, probability)
+            budget_s = choice and choice.budget_s
+        if budget_s is not None and budget_s <= self.horizon_s + FUZZ:
+            return budget_s
+        # Under a factor, a horizon between two whole steps may be enough.
+        is_enough = self.probability(place, self.horizon_s) >= probability - SLACK
+        return self.horizon_s if is_enough else None
 
     def _lookup_for(self, end: Spot) -> Lookup:
         """A trip that cannot reach the usual spot may end at another, close by."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from surefoot_engine.errors import InvalidArgumentError, NotFoundError, SurefootError
 from surefoot_engine.kernels.arrival import SLACK
+from surefoot_engine.kernels.search import TIE_SHARE, TOLERANCE
 from surefoot_engine.network.places import Place, locate_catchments
 from surefoot_engine.network.spot import Spot
 from surefoot_engine.query.catchment import route_chances
@@ -14,6 +15,7 @@ from surefoot_engine.query.paths import tidy
 from surefoot_engine.query.planner import Planner
 from surefoot_engine.results import RankedVehicle, Ranking, Reach, Status, Vehicle
 from surefoot_engine.util.arrays import F64
+from surefoot_engine.util.records import made
 
 BAD_ITEM = (InvalidArgumentError, NotFoundError)
 
@@ -31,8 +33,8 @@ def status_of(chance: float, expected_s: float) -> Status:
 def _ranked(
     vehicle_id: str, chance: float, expected_s: float, snap_m: float | None
 ) -> RankedVehicle:
-    ranked = object.__new__(RankedVehicle)  # A frozen class sets its fields slowly.
-    vars(ranked).update(
+    return made(
+        RankedVehicle,
         id=vehicle_id,
         status=status_of(chance, expected_s),
         probability=chance,
@@ -40,7 +42,17 @@ def _ranked(
         error=None,
         snap_m=snap_m,
     )
-    return ranked
+
+
+def _with_ties(chances: F64) -> F64:
+    """Each chance, or the least of those that differ from it by no more than rounding."""
+    distinct, which = np.unique(chances, return_inverse=True)
+    levels = distinct.tolist()
+    for k in range(1, len(levels)):
+        below, here = levels[k - 1], levels[k]
+        if here - below <= min(TOLERANCE, TIE_SHARE * min(here, 1 - here)):
+            levels[k] = below
+    return np.array(levels)[which]
 
 
 def rank(planner: Planner, destination: Place, vehicles: Iterable[Vehicle]) -> Ranking:
@@ -78,6 +90,7 @@ def rank(planner: Planner, destination: Place, vehicles: Iterable[Vehicle]) -> R
     for end, some in {spot: usual, **elsewhere}.items():
         asked = [starts[k] for k in some], [times_s[k] for k in some]
         chances[some], expected_s[some] = _survey(planner, end, *asked, keep=end is spot)
+    chances = _with_ties(chances)
     order = np.lexsort((expected_s, -chances)).tolist()
     snaps_m = [getattr(starts[k], "snap_m", None) for k in order]
     figures = chances[order].tolist(), expected_s[order].tolist()
@@ -93,10 +106,7 @@ def _survey(
         lookup = planner.lookup(end, max(times_s, default=0.0), keep=keep)
         positions = [at if isinstance(at, int) else lookup.position(at) for at in starts]
         return lookup.survey(positions, times_s)
-    if planner.pays(len(starts)):
-        planner.hint = planner.lookup(end, max(times_s), keep=keep).table
-    elif len(starts) > 1:
-        planner.hint = planner.table(end, 0, keep=False)
+    planner = planner.for_many()
     chances, expected_s = np.zeros(len(starts)), np.full(len(starts), np.inf)
     for k, (at, time_s) in enumerate(zip(starts, times_s, strict=True)):
         if found := planner.choose(Spot(at) if isinstance(at, int) else at, end, time_s):

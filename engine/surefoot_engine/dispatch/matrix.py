@@ -6,7 +6,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 
-from surefoot_engine import limits
 from surefoot_engine.dispatch.fleet import (
     BAD_ITEM,
     status_of,
@@ -17,7 +16,9 @@ from surefoot_engine.network.places import Place
 from surefoot_engine.network.spot import Spot
 from surefoot_engine.query.lookup import Lookup
 from surefoot_engine.query.planner import Planner
-from surefoot_engine.results import Cell, Pruning, Status
+from surefoot_engine.query.replies import verdict
+from surefoot_engine.results import Cell, Status
+from surefoot_engine.util.parallel import in_order
 
 
 @dataclass(frozen=True)
@@ -32,49 +33,60 @@ class Matrix:
     """True to read the values from a policy, and False to search for routes."""
 
     def cells(self, destinations: Sequence[Place]) -> Iterator[Cell]:
-        for column, destination in enumerate(destinations):
-            try:
-                spot = self.planner.conditions.destination(destination)
-                trips = [self._locate(origin, spot) for origin in self.origins]
-                lookups = self._lookups([trip for trip in trips if isinstance(trip, tuple)])
-            except BAD_ITEM as error:
-                yield from (self._failed(row, column, error) for row in range(len(self.origins)))
-                continue
-            for row, trip in enumerate(trips):
-                if self.planner.cancel:
-                    self.planner.cancel.check()
-                try:
-                    if not isinstance(trip, tuple):
-                        raise trip
-                    lookup = lookups.get(trip[1])
-                    self.planner.hint = lookup.table if lookup else None
-                    if self.guided and lookup:
-                        yield self._guided(row, column, *trip, lookup)
-                    else:
-                        yield self._fixed(row, column, *trip)
-                except BAD_ITEM as error:
-                    yield self._failed(row, column, error)
+        """Columns are worked out on all cores, and each origin is snapped once."""
+        starts = list(map(self._start, self.origins))
+        column = partial(self._column, self.planner.for_many(), starts)
+        workers = 1 if len(destinations) == 1 else None
+        for cells in in_order(column, enumerate(destinations), workers, chunk=1):
+            yield from cells
 
-    def _locate(self, origin: Place, spot: Spot) -> tuple[Spot, Spot] | SurefootError:
+    def _start(self, origin: Place) -> Spot | SurefootError:
         try:
-            return self.planner.conditions.locate_trip(origin, spot)
+            return self.planner.conditions.origin(origin)
+        except BAD_ITEM as error:
+            return error
+
+    def _column(
+        self, shared: Planner, starts: list[Spot | SurefootError], asked: tuple[int, Place]
+    ) -> list[Cell]:
+        (column, destination), planner, cells = asked, shared.for_many(), []
+        try:
+            spot = planner.conditions.destination(destination)
+            trips = [x if isinstance(x, SurefootError) else self._locate(x, spot) for x in starts]
+            lookups = self._lookups([trip for trip in trips if isinstance(trip, tuple)])
+        except BAD_ITEM as error:
+            return [self._failed(row, column, error) for row in range(len(starts))]
+        for row, trip in enumerate(trips):
+            if planner.cancel:
+                planner.cancel.check()
+            try:
+                if not isinstance(trip, tuple):
+                    cells.append(self._failed(row, column, trip))
+                elif self.guided:
+                    cells.append(self._guided(row, column, *trip, lookups[trip[1]]))
+                else:
+                    cells.append(self._fixed(planner, row, column, *trip))
+            except BAD_ITEM as error:
+                cells.append(self._failed(row, column, error))
+        return cells
+
+    def _locate(self, start: Spot, end: Spot) -> tuple[Spot, Spot] | SurefootError:
+        try:
+            return self.planner.conditions.locate_trip(start, end)
         except BAD_ITEM as error:
             return error
 
     def _lookups(self, trips: list[tuple[Spot, Spot]]) -> dict[Spot, Lookup]:
-        """A policy for each end, as long as is needed or pays. A matrix evicts no warm policy."""
+        """A policy for each end, as long as is needed. A matrix evicts no warm policy."""
         starts: defaultdict[Spot, list[Spot]] = defaultdict(list)
-        for start, end in trips:
+        for start, end in trips if self.guided else ():
             starts[end].append(start)
         return {
             end: self.planner.lookup(end, self._horizon_s(some, end), keep=False)
             for end, some in starts.items()
-            if self.guided or len(some) > 1
         }
 
     def _horizon_s(self, starts: list[Spot], end: Spot) -> float:
-        if not (self.guided or self.planner.pays(len(starts))):
-            return 0.0
         if self.budget_s is not None:
             return self.budget_s
         lookup = self.planner.lookup(end, 0.0, keep=False)
@@ -111,20 +123,20 @@ class Matrix:
             distance_m=lookup.distance_m(position),
         )
 
-    def _fixed(self, row: int, column: int, start: Spot, end: Spot) -> Cell:
-        planner, most = self.planner, limits.DEFAULT_MAX_LABELS
+    def _fixed(self, planner: Planner, row: int, column: int, start: Spot, end: Spot) -> Cell:
         if self.budget_s is None:
-            route = planner.budget_for(start, end, self.probability, most)
+            choice = planner.choose_budget(start, end, self.probability)
         else:
-            route = planner.route(start, end, self.budget_s, Pruning.AUTO, most)
+            choice, _ = planner.choose(start, end, self.budget_s) or (None, None)
+        status, probability, _ = verdict(choice) if choice else (Status.UNREACHABLE, 0.0, 0.0)
         return Cell(
             row=row,
             column=column,
-            status=route.status,
-            probability=route.probability,
-            budget_s=route.budget_s,
-            proven_optimal=route.proven_optimal,
-            distance_m=route.distance_m,
+            status=status,
+            probability=probability,
+            budget_s=choice.budget_s if choice else self.budget_s,
+            proven_optimal=not choice or choice.upper_bound is None,
+            distance_m=choice and choice.route.path.distance_m(planner.conditions.costs.topology),
             origin_snap_m=start.snap_m,
             destination_snap_m=end.snap_m,
             **planner.conditions.stamp,

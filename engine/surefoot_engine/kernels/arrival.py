@@ -10,7 +10,7 @@ from surefoot_engine.kernels.convolution import convolve
 from surefoot_engine.kernels.fourier import Fourier
 from surefoot_engine.kernels.lanes import BLOCK, filled, store
 from surefoot_engine.kernels.scalars import double, signed
-from surefoot_engine.network.travel_times import Taps
+from surefoot_engine.kernels.taps import Taps
 from surefoot_engine.util.arrays import F32, F64, I32, U8
 
 TOO_SMALL = -1
@@ -18,7 +18,7 @@ _LEAST_EARLY, _LEAST_LATE = 1e-15, 1e-11
 """Masses below these are dropped at the two ends. The early end holds the slim chances."""
 
 SLACK = 5e-7
-"""A probability within this share of a wanted one reaches it: float32 cannot hold 0.8."""
+"""A probability within this of a wanted one reaches it: float32 cannot hold 0.8."""
 FUZZ = 1e-7
 """Added before rounding a budget down to steps, so that 0.3 s holds three steps of 0.1 s."""
 
@@ -125,7 +125,7 @@ def quantiles(
     """The least whole budget that reaches each level, or NaN. The factors must rise."""
     longest = math.ceil(_between((lo + len(cdf)) * factors[-1], ticks.work, ticks.clock))
     for k in range(len(levels)):
-        wanted, low, high = levels[k] * (1 - SLACK), 0, longest + 1
+        wanted, low, high = levels[k] - SLACK, 0, longest + 1
         while low < high:
             middle = (low + high) >> 1
             work = _between(float(middle), ticks.clock, ticks.work)

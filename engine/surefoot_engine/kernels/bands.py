@@ -31,6 +31,14 @@ class Bands(NamedTuple):
     values: F32
 
 
+class Curve(NamedTuple):
+    """One band on its own, which starts at step `lo`, and the mean of its time."""
+
+    lateness: F32
+    lo: int
+    mean_s: float
+
+
 @inlined
 def fetch_band(bands: Bands, v: int) -> None:
     """Starts to load a band into the cache."""

@@ -9,9 +9,6 @@ import tempfile
 from importlib.metadata import version
 from pathlib import Path
 
-_PACKAGE = Path(__file__).parent.parent
-_KERNEL_TYPES = ("network/graph.py", "network/travel_times.py")
-
 
 @functools.cache
 def cache_folder() -> Path:
@@ -32,10 +29,8 @@ def kernel_folder() -> Path:
     """Named after all kernel sources, since numba's own check misses edits to a callee's file."""
     build = sys.version_info[:2], version("numba"), platform.machine()
     digest = hashlib.sha256(repr((build, os.environ.get("NUMBA_CPU_NAME"))).encode())
-    for source in sorted(_PACKAGE.glob("kernels/*.py")):
+    for source in sorted(Path(__file__).parent.glob("*.py")):
         digest.update(source.read_bytes())
-    for name in _KERNEL_TYPES:
-        digest.update((_PACKAGE / name).read_bytes())
     return cache_folder() / f"kernels-{digest.hexdigest()[:16]}"
 
 

@@ -11,9 +11,8 @@ from surefoot_engine.kernels.labels import NONE, extend
 from surefoot_engine.kernels.lanes import BLOCK
 from surefoot_engine.kernels.policy import DONE, FULL, STOPPED
 from surefoot_engine.kernels.scalars import signed
-from surefoot_engine.kernels.shortest import Tree
-from surefoot_engine.kernels.turns import Turns, turn_steps
-from surefoot_engine.network.travel_times import Taps
+from surefoot_engine.kernels.taps import Taps
+from surefoot_engine.kernels.turns import Tree, Turns, turn_steps
 from surefoot_engine.util.arrays import F32, F64, I32, U8
 
 

@@ -6,8 +6,16 @@ import numpy as np
 
 from surefoot_engine.kernels.compiler import inlined, kernel, routine
 from surefoot_engine.kernels.heap import Heap, drop_least, push
-from surefoot_engine.network.graph import Graph
+from surefoot_engine.kernels.shortest import Arcs
 from surefoot_engine.util.arrays import F32, F64, I32, I64
+
+
+class Graph(NamedTuple):
+    """Outgoing arcs, the node of each vertex, and the vertex at which each edge arrives."""
+
+    arcs: Arcs
+    node: I32
+    edge_head: I32
 
 
 class Metric(NamedTuple):
@@ -114,8 +122,8 @@ def _search(
         size = drop_least(heap, size)
         if key > time_s[v] + ahead_s[v]:
             continue
-        for arc in range(graph.first_out[v], graph.first_out[v + 1]):
-            road, w = metric.road[graph.out_edge[arc]], graph.out_head[arc]
+        for arc in range(graph.arcs.first[v], graph.arcs.first[v + 1]):
+            road, w = metric.road[graph.arcs.edge[arc]], graph.arcs.other[arc]
             if road in (goal, back):
                 end = 2 if road == goal else 3
                 whole_s = time_s[v] + metric.time_s[road] * wanted.share[trip, end]

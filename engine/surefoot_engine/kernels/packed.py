@@ -11,9 +11,9 @@ import numpy as np
 
 from surefoot_engine.kernels.arrival import FUZZ
 from surefoot_engine.kernels.bands import Bands, fetch_band
-from surefoot_engine.kernels.compiler import gil_kernel, inlined, kernel
+from surefoot_engine.kernels.compiler import gil_kernel, inlined, kernel, routine
 from surefoot_engine.kernels.scalars import single, unsigned
-from surefoot_engine.network.travel_times import Taps
+from surefoot_engine.kernels.taps import Taps
 from surefoot_engine.util.arrays import F32, F64, I32, I64, U8, U16
 
 _ONE = float(1 << 24)
@@ -35,8 +35,8 @@ def new_packed(vertices: int, values: int) -> Packed:
     return Packed(lo, hi, at, np.empty(values, np.uint16), np.empty(values, np.uint8))
 
 
-@kernel
-def pack(bands: Bands, vertices: I32, packed: Packed) -> None:
+@routine
+def pack_some(bands: Bands, vertices: I32, packed: Packed) -> None:
     """Lays the bands of `vertices` end to end, smoothing away any rise that rounding left."""
     at = 0
     for n in range(len(vertices)):
@@ -55,6 +55,11 @@ def pack(bands: Bands, vertices: I32, packed: Packed) -> None:
             root = np.int32(np.rint(math.sqrt(values[unsigned(k)]) * single(_ONE)))
             upper[unsigned(k)], lower[unsigned(k)] = root >> 8, root & 0xFF
         at += count
+
+
+@kernel
+def pack(bands: Bands, vertices: I32, packed: Packed) -> None:
+    pack_some(bands, vertices, packed)
 
 
 @inlined

@@ -20,21 +20,21 @@ from surefoot_engine.kernels.bands import (
     first_below,
     first_under,
 )
-from surefoot_engine.kernels.compiler import gil_kernel, inlined, kernel
+from surefoot_engine.kernels.compiler import inlined, kernel
 from surefoot_engine.kernels.convolution import convolve, copy, stage
 from surefoot_engine.kernels.heap import Heap, drop_least, push
 from surefoot_engine.kernels.lanes import BLOCK, LINE, prefetch
 from surefoot_engine.kernels.scalars import signed, unsigned
 from surefoot_engine.kernels.shortest import NEVER, Arcs
-from surefoot_engine.network.travel_times import Taps
+from surefoot_engine.kernels.taps import Taps
 from surefoot_engine.util.arrays import F32, F64, I32, I64, U8, U16
 
-DONE, FULL, STOPPED = 0, 1, 2
+DONE, FULL, STOPPED, GAINED = 0, 1, 2, -1
 QUEUED, USED, SEEDED = range(3)
 """The counters of a `Solver`."""
 
 _HEADROOM = 8
-_BY_SEED = -1
+BY_SEED = -1
 
 
 class Metric(NamedTuple):
@@ -69,6 +69,15 @@ class Solver(NamedTuple):
     """The edge that set `hi`."""
     heap: Heap
     counters: I64
+
+
+class Fallen(NamedTuple):
+    """A band that is staged, and the times at which it has fallen since it was last offered."""
+
+    lo: int
+    width: int
+    start: int
+    end: int
 
 
 @inlined
@@ -156,13 +165,57 @@ def _fetch_ahead(arcs: Arcs, taps: Taps, bands: Bands, j: int) -> None:
             prefetch(taps.mass, tap)
 
 
-@gil_kernel
-def begin(solver: Solver, vertices: I32, horizon: int) -> None:
-    for v in vertices:
-        solver.bands.lo[v] = solver.bands.hi[v] = horizon + 1
-        solver.bands.at[v] = solver.stale_hi[v] = 0
-    for k in range(len(solver.counters)):
-        solver.counters[k] = 0
+@inlined
+def take_next(arcs: Arcs, taps: Taps, solver: Solver, size: int, staged: F32) -> Fallen:
+    """Takes the first of the `size` vertices in the queue, and stages its curve."""
+    bands, j = solver.bands, signed(solver.heap.items[1])
+    if drop_least(solver.heap, size):
+        _fetch_ahead(arcs, taps, bands, signed(solver.heap.items[1]))
+    lo, count = signed(bands.lo[j]), signed(bands.hi[j] - bands.lo[j])
+    fallen = Fallen(lo, count, signed(solver.stale_lo[j]), signed(solver.stale_hi[j]))
+    solver.stale_hi[j] = 0
+    stage(bands.values, bands.at[j], count, staged)
+    return fallen
+
+
+@inlined
+def arrived(solver: Solver, staged: F32) -> Fallen:
+    """Stages the curve of the place itself, which is never late."""
+    stage(solver.bands.values, 0, 0, staged)
+    return Fallen(0, 0, 0, len(staged))
+
+
+@inlined
+def offer(
+    solver: Solver,
+    curve: Fallen,
+    taps: Taps,
+    row: int,
+    edge: int,
+    opens: int,
+    i: int,
+    buffers: Buffers,
+) -> int:
+    """Offers `i` one row of `taps` and then the staged curve. Returns GAINED, DONE or FULL."""
+    bands, staged, lo, count = solver.bands, buffers.staged, curve.lo, curve.width
+    tap0, tap1 = taps.first[row], taps.first[row + 1]
+    least, most = signed(taps.steps[tap0]), signed(taps.steps[tap1 - 1])
+    start, end = max(curve.start + least, opens), min(curve.end + most, bands.hi[i])
+    # The edge is at best its least time for certain, which needs no convolution.
+    values, at, zero = staged, BLOCK - lo - least, lo + count + least
+    if start < end:
+        start, end = _gain(bands, i, values, at, start, end, zero)
+    if start < end and most > least:
+        values, at, zero = buffers.out, -start, lo + count + most
+        steps, mass, top = taps.steps[tap0:tap1], taps.mass[tap0:tap1], min(end, zero)
+        convolve(steps, mass, staged, count, start - lo, top - lo, values, buffers.fft)
+        start, end = _gain(bands, i, values, at, start, end, zero)
+    if start >= end:
+        return DONE
+    if solver.counters[USED] + len(staged) > len(bands.values):
+        return FULL
+    _accept(solver, i, edge, values, at, start, end, zero)
+    return GAINED
 
 
 @kernel
@@ -179,27 +232,18 @@ def solve(
 
     After FULL, give `values` more space and call it again.
     """
-    bands, counters, staged = solver.bands, solver.counters, buffers.staged
-    size = counters[QUEUED]
+    counters, size = solver.counters, solver.counters[QUEUED]
     while size or not counters[SEEDED]:
-        # The place itself comes first: never late, and reached by the legs of the targets.
+        if stop[0]:
+            return STOPPED
+        # The place itself comes first, and is reached by the legs of the targets.
         seeding = not counters[SEEDED]
         j = 0 if seeding else signed(solver.heap.items[1])
         arc0, arc1 = (0, len(targets.vertex)) if seeding else (arcs.first[j], arcs.first[j + 1])
-        if stop[0]:
-            return STOPPED
         if seeding:
-            counters[SEEDED] = 1
-            lo = count = stale_lo = 0
-            stale_hi = len(staged)
+            curve, counters[SEEDED] = arrived(solver, buffers.staged), 1
         else:
-            size = drop_least(solver.heap, size)
-            lo, count = bands.lo[j], bands.hi[j] - bands.lo[j]
-            stale_lo, stale_hi = solver.stale_lo[j], solver.stale_hi[j]
-            solver.stale_hi[j] = 0
-            if size:
-                _fetch_ahead(arcs, metric.taps, bands, signed(solver.heap.items[1]))
-        stage(bands.values, bands.at[j], count, staged)
+            curve, size = take_next(arcs, metric.taps, solver, size, buffers.staged), size - 1
         taps = targets.taps if seeding else metric.taps
         for arc in range(arc0, arc1):
             if seeding:
@@ -207,49 +251,36 @@ def solve(
             else:
                 i, row = signed(arcs.other[arc]), signed(arcs.edge[arc])
                 opens = metric.opens[row]
-                if opens == NEVER or metric.mean_s[row] + order[i] == np.inf or i == j:
+                if opens == NEVER or metric.mean_s[row] == np.inf or i == j:
                     continue
-            tap0, tap1 = taps.first[row], taps.first[row + 1]
-            least, most = signed(taps.steps[tap0]), signed(taps.steps[tap1 - 1])
-            start, end = max(stale_lo + least, opens), min(stale_hi + most, bands.hi[i])
-            # The edge is at best its least time for certain, which needs no convolution.
-            offer, at, zero = staged, BLOCK - lo - least, lo + count + least
-            if start < end:
-                start, end = _gain(bands, i, offer, at, start, end, zero)
-            if start < end and most > least:
-                offer, at, zero = buffers.out, -start, lo + count + most
-                steps, mass, top = taps.steps[tap0:tap1], taps.mass[tap0:tap1], min(end, zero)
-                convolve(steps, mass, staged, count, start - lo, top - lo, offer, buffers.fft)
-                start, end = _gain(bands, i, offer, at, start, end, zero)
-            if start >= end:
-                continue
-            if counters[USED] + len(staged) > len(bands.values):
+            queued = solver.stale_hi[i]
+            status = offer(solver, curve, taps, row, BY_SEED if seeding else row, opens, i, buffers)
+            if status == GAINED and not queued:
+                size = push(solver.heap, size, order[i], i)
+            if status == FULL:
                 # An offer can be made twice without harm, so this vertex just starts over.
                 if seeding:
                     counters[SEEDED] = 0
                 else:
-                    solver.stale_lo[j], solver.stale_hi[j] = stale_lo, stale_hi
+                    solver.stale_lo[j], solver.stale_hi[j] = curve.start, curve.end
                     size = push(solver.heap, size, order[j], j)
                 counters[QUEUED] = size
                 return FULL
-            if not solver.stale_hi[i]:
-                size = push(solver.heap, size, order[i], i)
-            _accept(solver, i, _BY_SEED if seeding else row, offer, at, start, end, zero)
     return DONE
 
 
 @kernel
-def lower_potentials(solver: Solver, vertices: I32, horizon: int, potentials: U16) -> None:
+def lower_potentials(solver: Solver, horizon: int, potentials: U16) -> None:
     """Lowers each edge's potential to the least time left at which it won in this solve."""
     bands = solver.bands
-    for v in vertices:
-        last = _BY_SEED
+    for v in range(len(bands.lo)):
+        last = BY_SEED
         for t in range(bands.lo[v], min(bands.hi[v], horizon) + 1):
             stored = t < bands.hi[v]
             edge = (
                 solver.winners[bands.at[v] + t - bands.lo[v]] if stored else solver.sure_winner[v]
             )
-            if edge != last and edge != _BY_SEED:
+            if edge != last and edge != BY_SEED:
                 potentials[edge] = min(potentials[edge], t, NEVER - 1)
             last = edge
 

@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from surefoot_engine.kernels.arrival import Buffers
+from surefoot_engine.kernels.bands import Curve
 from surefoot_engine.kernels.compiler import gil_kernel, inlined, kernel, routine
-from surefoot_engine.kernels.convolution import stage
+from surefoot_engine.kernels.convolution import copy, stage
 from surefoot_engine.kernels.heap import Heap, drop_least, push
 from surefoot_engine.kernels.labels import (
     LABELS,
@@ -27,7 +28,7 @@ from surefoot_engine.kernels.labels import (
     extend,
 )
 from surefoot_engine.kernels.lanes import BLOCK
-from surefoot_engine.kernels.packed import Packed, risk_after, unpack
+from surefoot_engine.kernels.packed import Packed, unpack
 from surefoot_engine.kernels.policy import DONE, FULL, STOPPED, Ends, Metric
 from surefoot_engine.kernels.scalars import signed
 from surefoot_engine.kernels.shortest import NEVER, Arcs
@@ -46,6 +47,7 @@ _LEAST_WORK = 10**10
 
 
 class Goal(NamedTuple):
+    delay: Curve
     sources: Ends
     targets: Ends
     turns: Turns
@@ -113,23 +115,15 @@ def _record(index: int, labels: Labels, goal: Goal, best: Best) -> None:
 
 @routine
 def _start(goal: Goal, labels: Labels, best: Best) -> None:
-    """Label 0 is the origin itself, reached at time 0."""
-    root = labels.rows[0]
-    root["mean_s"] = root["estimate_s"] = 0.0
-    root["lo"] = root["hi"] = root["at"] = 0
+    """Label 0 is the origin itself. All the time at the trip's two ends is spent there."""
+    root, (lateness, lo, mean_s) = labels.rows[0], goal.delay
+    root["mean_s"] = root["estimate_s"] = mean_s
+    root["lo"], root["hi"], root["at"] = lo, lo + len(lateness), 0
     root["vertex"] = root["parent"] = root["came_by"] = NONE
-    labels.counters[LABELS] = 1
-    sources, steps, weights = goal.sources, goal.budgets.steps, goal.budgets.weights
-    for b in range(len(steps)):
-        least = 1.0
-        for source in range(len(sources.vertex)):
-            risk, v = 0.0, signed(sources.vertex[source])
-            if goal.expected_s[v] < np.inf:
-                for k in range(len(weights)):
-                    left = signed(steps[b, k])
-                    risk += weights[k] * risk_after(goal.policy, v, sources.taps, source, left)
-                least = min(least, risk)
-        best.floor[b], best.label[b] = least + TOLERANCE / 2, NONE
+    copy(lateness, 0, labels.values, 0, len(lateness))
+    labels.counters[LABELS], labels.counters[USED] = 1, len(lateness)
+    for b in range(len(best.risk)):
+        best.floor[b], best.label[b] = 1 + TOLERANCE / 2, NONE
 
 
 @kernel
@@ -159,8 +153,9 @@ def search(
         v = parent["vertex"]
         if index:
             key = _key(parent, labels, goal, best, budget)
+            room = best.least_risk[0] + TOLERANCE - values[parent["risks"]] if budgets == 1 else 0.0
             if key >= budget + 1 or dominated(
-                parent, labels, turns, top - policy.lo[v], goal.most_rivals
+                parent, labels, turns, top - policy.lo[v], goal.most_rivals, room
             ):
                 size = drop_least(heap, size)
                 if budget + 1 <= key < np.inf:
@@ -226,10 +221,12 @@ def search(
             )
             # Beyond so many taps an FFT takes over, and a short convolution is mostly copying.
             counters[WORK] += min(tap1 - tap0 + 16, 1024) * (label["hi"] - label["lo"])
-            if w != NONE and dominated(label, labels, turns, top - ahead_lo, goal.most_rivals):
+            if w != NONE and dominated(label, labels, turns, top - ahead_lo, goal.most_rivals, 0.0):
                 continue
             ahead = 0 if w == NONE else unpack(policy, w, top, sharing.staged[BLOCK:])
             bound(label, values, ahead, ahead_lo, goal.budgets, sharing, buffers)
+            for b in range(0 if index else budgets):
+                best.floor[b] = min(best.floor[b], values[label["risks"] + b] + TOLERANCE / 2)
             if w == NONE:
                 _record(counters[LABELS], labels, goal, best)
             else:

@@ -9,10 +9,10 @@ from surefoot_engine.util.arrays import F64, I32
 
 LENGTH_M, START_DEG, END_DEG, STREET, ON_ROUNDABOUT = range(5)
 """The columns of the table of edges. A street is a number, and 0 if it has no name."""
-FIRST, TURN, DISTANCE_M, TIME_S = range(4)
+FIRST_EDGE, TURN, DISTANCE_M, TIME_S = range(4)
 """The columns of the table of steps."""
 
-STRAIGHT, SLIGHT, PLAIN, SHARP, BACK, UNKNOWN, ROUNDABOUT = range(7)
+STRAIGHT, SLIGHT, PLAIN, SHARP, BACK, UNKNOWN, ROUNDABOUT, DEPART = range(8)
 """Turns to the right, and their negatives to the left."""
 _WIDEST_DEG = (20.0, 50.0, 130.0, 170.0)
 
@@ -37,7 +37,7 @@ def group_steps(
             turn = UNKNOWN if math.isnan(right_deg) else -turn if right_deg < 0 else turn
             if about[edge, ON_ROUNDABOUT] > about[before, ON_ROUNDABOUT]:
                 turn = ROUNDABOUT
-            steps[count, FIRST], steps[count, TURN] = k, turn
+            steps[count, FIRST_EDGE], steps[count, TURN] = edge, turn
             steps[count, DISTANCE_M] = steps[count, TIME_S] = 0.0
             count += 1
         share = (end if k == len(edges) - 1 else 1.0) - (0.0 if k else start)

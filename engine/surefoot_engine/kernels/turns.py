@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from surefoot_engine.kernels.compiler import gil_kernel, inlined, kernel
+from surefoot_engine.kernels.distances import Distances, distance_of
 from surefoot_engine.kernels.heap import Heap, drop_least, push
 from surefoot_engine.kernels.scalars import signed
-from surefoot_engine.kernels.shortest import NEVER, Ahead, Arcs, Tree
-from surefoot_engine.util.arrays import F64, I32, U16
+from surefoot_engine.kernels.shortest import Arcs
+from surefoot_engine.util.arrays import F64, I32, I64
 
 BANNED = NO_EDGE = -1
 _NOISE_S = 1e-9
@@ -33,6 +34,20 @@ class Terminals(NamedTuple):
     vertex: I32
     edge: I32
     mean_s: F64
+
+
+class Tree(NamedTuple):
+    """Quickest paths over arcs. Only what a run touched is cleared for the next."""
+
+    distance: F64
+    via: I32
+    touched: I32
+    size: I64
+
+
+def new_tree(states: int) -> Tree:
+    via, touched = np.empty((2, states), np.int32)
+    return Tree(np.full(states, np.inf), via, touched, np.zeros(1, np.int64))
 
 
 @inlined
@@ -60,16 +75,17 @@ def grow_turning(
     arcs: Arcs,
     backward: bool,
     mean_s: F64,
-    opens: U16,
     turns: Turns,
     seeds: Terminals,
     goals: Terminals,
-    ahead: Ahead,
+    ahead: Distances,
+    radius: float,
     tree: Tree,
     heap: Heap,
 ) -> tuple[int, int]:
     """A* by expected time over the arcs themselves, which know the way that they face.
 
+    `ahead` directs it, as far as `radius`, and must be known that far.
     In `tree`, seed `k` comes after the arcs, and `via` is the arc or seed before, or -1. Returns
     the last arc or seed of the quickest path to a goal, and that goal; or -1 twice.
     """
@@ -97,11 +113,9 @@ def grow_turning(
             other = arcs.edge[arc]
             steps = turn_steps(turns, other, edge) if backward else turn_steps(turns, edge, other)
             there = distance[state] + steps * turns.step_s + mean_s[other]
-            if steps == BANNED or opens[other] == NEVER or there >= distance[arc] - _NOISE_S:
+            if steps == BANNED or there >= distance[arc] - _NOISE_S:
                 continue
-            rest = min(ahead.distance[arcs.other[arc]], ahead.radius) if ahead.scale else 0.0
-            if rest == np.inf:
-                continue
+            rest = min(distance_of(ahead, arcs.other[arc]), radius) if radius else 0.0
             if distance[arc] == np.inf:
                 tree.touched[count] = arc
                 count += 1

@@ -11,7 +11,7 @@ from surefoot_engine.kernels.bands import HOPELESS, SURE, Bands, first_under
 from surefoot_engine.kernels.compiler import inlined, kernel, routine
 from surefoot_engine.kernels.fourier import FILTER, SIGNAL, filter_signal, transform_filter
 from surefoot_engine.kernels.scalars import signed, unsigned
-from surefoot_engine.network.travel_times import Taps
+from surefoot_engine.kernels.taps import Taps
 from surefoot_engine.util.arrays import F32, F64, I32, I64, U8
 
 HEAD = 64

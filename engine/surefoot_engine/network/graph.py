@@ -34,6 +34,14 @@ class Graph(NamedTuple):
     edge_head: I32
     """The vertex at which each edge arrives, for a trip that starts on it."""
 
+    @property
+    def outgoing(self) -> tuple[I32, I32, I32]:
+        return self.first_out, self.out_head, self.out_edge
+
+    @property
+    def incoming(self) -> tuple[I32, I32, I32]:
+        return self.first_in, self.in_tail, self.in_edge
+
 
 def build_graph(
     nodes: int,

@@ -3,6 +3,7 @@
 import re
 from contextlib import suppress
 from dataclasses import replace
+from functools import cache
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +12,6 @@ import numpy as np
 from surefoot.results import Place as Place
 from surefoot_engine import limits
 from surefoot_engine.errors import InvalidArgumentError
-from surefoot_engine.network.geometry import trace
 from surefoot_engine.network.segments import segments_of
 from surefoot_engine.network.spot import Point, Spot
 from surefoot_engine.network.topology import Topology
@@ -36,10 +36,22 @@ def locate_destination(
     return end if isinstance(end, Spot) else _snapper(topology, times, radius_m).destination(end)
 
 
+def locate_origin(
+    topology: Topology,
+    times: TravelTimes,
+    place: Place,
+    radius_m: float = limits.DEFAULT_SNAP_RADIUS_M,
+    field: str = "origin",
+) -> Spot:
+    """Where trips from `place` start, unless their destination rules that out."""
+    start = _read(topology, place, field)
+    return start if isinstance(start, Spot) else _snapper(topology, times, radius_m).nearest(start)
+
+
 def locate_trip(
     topology: Topology,
     times: TravelTimes,
-    origin: Place,
+    origin: Place | Spot,
     destination: Place | Spot,
     radius_m: float = limits.DEFAULT_SNAP_RADIUS_M,
     came_by: int | None = None,
@@ -47,7 +59,7 @@ def locate_trip(
 ) -> tuple[Spot, Spot]:
     """Where one trip starts and ends. Every question asks this, so they all agree.
 
-    A `destination` from `locate_destination` stands for its place, and saves snapping it again.
+    A spot from `locate_origin` or `locate_destination` stands for its place, and saves snapping it.
     """
     start = _read(topology, origin, field)
     end = _read(topology, destination, "destination")
@@ -57,7 +69,7 @@ def locate_trip(
         if isinstance(start, Point):
             start = _snapper(topology, times, radius_m).nearest(start._replace(moving=True))
         start = _having_driven(topology, start, int(came_by))
-    if isinstance(start, Spot) and isinstance(end, Spot) and end.point is None:
+    if isinstance(start, Spot) and isinstance(end, Spot) and not (start.point or end.point):
         return start, end
     return _snapper(topology, times, radius_m).trip(start, end)
 
@@ -79,6 +91,10 @@ def position_of(topology: Topology, spot: Spot) -> F64:
         return np.full(2, np.nan)
     if spot.node is not None:
         return np.asarray(topology.coordinates[spot.node])
+    from surefoot_engine.network.geometry import (
+        trace,
+    )  # It needs numba, which a gateway does without.
+
     edge, share = spot.roads[0]
     line = trace(topology, [edge], 0.0, share)
     return np.array(line[-1]) if line else np.full(2, np.nan)
@@ -95,16 +111,23 @@ def _having_driven(topology: Topology, spot: Spot, edge: int) -> Spot:
 
 
 def _snapper(topology: Topology, times: TravelTimes, radius_m: float) -> "Snapper":
+    return _snapper_class()(topology, times, radius_m)
+
+
+@cache
+def _snapper_class() -> "type[Snapper]":
     # Imported here because it needs scipy, which trips between nodes do without.
     from surefoot_engine.network.snapping import Snapper
 
-    return Snapper(topology, times, radius_m)
+    return Snapper
 
 
 def _read(topology: Topology, place: object, field: str) -> Spot | Point:
     """A node, or a point yet to be snapped. An id wins over reading the same text as a point."""
     if isinstance(place, Spot):
         return place
+    if type(place) is tuple and len(place) == 2 and type(place[0]) is type(place[1]) is float:
+        return _point(field, *place)
     if not isinstance(place, str) and isinstance(place, Integral) and not isinstance(place, bool):
         place = str(place)
     if isinstance(place, str):

@@ -12,8 +12,9 @@ import numpy as np
 
 from surefoot_engine import limits
 from surefoot_engine.errors import InvalidArgumentError
+from surefoot_engine.kernels.taps import Taps
 from surefoot_engine.network.distributions import Distributions, Family
-from surefoot_engine.network.travel_times import Taps, TravelTimes
+from surefoot_engine.network.travel_times import TravelTimes
 from surefoot_engine.util.arrays import F32, F64, I32, I64, U8, offsets
 
 _CHUNK_TAPS = 1 << 16

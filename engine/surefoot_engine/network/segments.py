@@ -38,9 +38,11 @@ def kept_with(build: Callable[[Owner], Value]) -> Callable[[Owner], Value]:
 
     @wraps(build)
     def get(owner: Owner) -> Value:
-        if owner not in made:
-            made[owner] = build(owner)
-        return made[owner]
+        try:
+            return made[owner]
+        except KeyError:
+            pass
+        return made.setdefault(owner, build(owner))
 
     return get
 

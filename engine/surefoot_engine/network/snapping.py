@@ -29,6 +29,7 @@ _M_PER_DEG = 1 / 3
 """A position is good to about 10 m, and a heading to about 30 degrees."""
 _DRIFT_M = 50.0
 """How much further than the nearest road a vehicle's own road can seem to be."""
+_NO_ADDRESS = Trait.NO_ADDRESS.value
 
 
 class _Hit(NamedTuple):
@@ -55,7 +56,9 @@ class Snapper:
     def nearest(self, point: Point) -> Spot:
         """The spot that suits a point best, wherever its trip leads."""
         nearby = self._nearest_roads(point)
-        if point.heading_deg is None and not self._unsuited(nearby, point, slice(1))[0]:
+        edge, rules = self.segments.edge.item(nearby.segment.item(0)), self.topology.rules
+        suits = point.moving or rules is None or not rules.traits.item(edge) & _NO_ADDRESS
+        if point.heading_deg is None and suits and self.parts.is_open.item(edge):
             return self._spot(nearby, 0, point)
         nearby = self._within_radius(point, nearby)
         if point.heading_deg is not None and (
@@ -162,11 +165,11 @@ class Snapper:
         rules = self.topology.rules
         if rules is None:
             return np.zeros(len(edges), np.bool_)
-        return np.asarray(rules.traits[edges] & Trait.NO_ADDRESS.value != 0)
+        return np.asarray(rules.traits[edges] & _NO_ADDRESS != 0)
 
-    def _unsuited(self, nearby: Nearby, point: Point, some: slice = slice(None)) -> Ints:
+    def _unsuited(self, nearby: Nearby, point: Point) -> Ints:
         """0 for a road that suits the point, and more the worse it does."""
-        edges = self.segments.edge[nearby.segment[some]]
+        edges = self.segments.edge[nearby.segment]
         return np.asarray(
             2 * ~self.parts.is_open[edges] + self._no_address(edges) * (not point.moving)
         )
@@ -198,14 +201,17 @@ class Snapper:
         self, nearby: Nearby, at: int, hit: _Hit, among: Bools | None = None
     ) -> tuple[tuple[int, float], ...]:
         """The edge of one entry, and the other edges of its street, which are just as near."""
-        tail, head, snap_m = self.topology.tail, self.topology.head, nearby.distance_m[at]
-        roads, ends = {hit.edge: self._share(hit)}, {tail[hit.edge], head[hit.edge]}
-        for tied in range(*nearby.distance_m.searchsorted((snap_m - 1e-3, snap_m + 1e-3))):
+        tail, head, away_m = self.topology.tail.item, self.topology.head.item, nearby.distance_m
+        roads, ends = {hit.edge: self._share(hit)}, {tail(hit.edge), head(hit.edge)}
+        snap_m = away_m.item(at)
+        for tied in range(*away_m.searchsorted((snap_m - 1e-3, snap_m + 1e-3)).tolist()):
+            if tied == at:
+                continue
             twin = self._hit(nearby, tied)
             if (
                 twin.edge not in roads
                 and (among is None or among[tied])
-                and {tail[twin.edge], head[twin.edge]} == ends
+                and {tail(twin.edge), head(twin.edge)} == ends
                 and math.dist(twin.offset_m, hit.offset_m) < 1e-3
             ):
                 roads[twin.edge] = self._share(twin)

@@ -59,12 +59,14 @@ class Topology:
     road_class: U8 | None = None
     """Each edge's position in `ROAD_CLASSES`."""
     rules: RoadRules | None = None
+    order: I32 | None = None
+    """That of `ordering.order_of`, where it was stored with the network."""
 
     def __post_init__(self) -> None:
         for name in "tail", "head", "banned_turns", "no_through":
             object.__setattr__(self, name, frozen(getattr(self, name), np.int32))
-        optional = ("coordinates", np.float64), ("length_m", np.float64), ("road_class", np.uint8)
-        for name, kind in optional:
+        floats = ("coordinates", np.float64), ("length_m", np.float64)
+        for name, kind in *floats, ("road_class", np.uint8), ("order", np.int32):
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, frozen(getattr(self, name), kind))
 
@@ -121,6 +123,16 @@ class Topology:
         return build_graph(
             self.node_count, self.tail, self.head, self.banned_turns, self.no_through, self.rules
         )
+
+    def further_vertices(self, node: int) -> range:
+        """Those that `graph` has at a node, beside the one with the node's own number."""
+        return range(self._first_further.item(node), self._first_further.item(node + 1))
+
+    @cached_property
+    def _first_further(self) -> I32:
+        nodes = self.node_count
+        below = self.graph.node[nodes:].searchsorted(np.arange(nodes + 1, dtype=np.int32))
+        return (nodes + below).astype(np.int32)
 
     @cached_property
     def fingerprint(self) -> str:

@@ -4,28 +4,15 @@ import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from surefoot_engine import limits
 from surefoot_engine.errors import InvalidArgumentError
+from surefoot_engine.kernels.taps import Taps
 from surefoot_engine.network.distributions import Distributions
 from surefoot_engine.network.pace import Pace
-from surefoot_engine.util.arrays import F32, F64, I32, I64, frozen
-
-
-class Taps(NamedTuple):
-    """Distributions over whole steps (the paper's p_ij), without their zeros.
-
-    Row `r` takes `steps[k]` with probability `mass[k]`, for `k` from `first[r]` to `first[r + 1]`.
-    Every row has a tap, its steps rise strictly from 0 or more, and its masses are positive and sum
-    to 1 as nearly as float32 allows. The arrays are read-only.
-    """
-
-    first: I64
-    steps: I32
-    mass: F32
+from surefoot_engine.util.arrays import F32, F64, frozen
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,11 @@ from surefoot_engine.kernels.search import TOLERANCE
 from surefoot_engine.kernels.shortest import NEVER
 from surefoot_engine.network.spot import Spot
 from surefoot_engine.query.conditions import Conditions
-from surefoot_engine.query.ends import arriving
+from surefoot_engine.query.ends import arriving, leaving
 from surefoot_engine.query.frontier import sweep
 from surefoot_engine.query.lookup import Lookup
-from surefoot_engine.query.solving import solve
-from surefoot_engine.query.trip import TripQuery, grow_expected
+from surefoot_engine.query.solving import expected_times, solve
+from surefoot_engine.query.trip import TripQuery
 from surefoot_engine.query.workspace import borrow
 from surefoot_engine.util.arrays import U16, Ints
 from surefoot_engine.util.cancellation import Cancellation
@@ -26,10 +26,9 @@ def policy_potentials(
     potentials = np.full(costs.topology.edge_count, NEVER, np.uint16)
     with borrow(costs.topology, cancel) as workspace:
         target = arriving(costs, Spot(node))
-        grow_expected(costs, workspace, target, costs.all_open)
-        solver = solve(costs, workspace, target, costs.all_open, steps, winners=True)
-        tree = workspace.expected
-        lower_potentials(solver, tree.touched[: tree.size[0]], steps, potentials)
+        expected_s = expected_times(costs, workspace, target)
+        solver = solve(costs, workspace, target, expected_s, costs.all_open, steps, winners=True)
+        lower_potentials(solver, steps, potentials)
     return potentials
 
 
@@ -39,14 +38,15 @@ def path_potentials(
     """The least budget at which each edge is on a best route from one of `origins`."""
     costs, clock, table = lookup.conditions.costs, lookup.conditions.clock, lookup.table
     potentials = np.full(costs.topology.edge_count, NEVER, np.uint16)
+    target = arriving(costs, table.destination)
 
     def lower(edges: Ints | slice, budget: int) -> None:
         potentials[edges] = np.minimum(potentials[edges], min(budget, NEVER - 1))
 
     for origin in origins.tolist():
         with borrow(costs.topology, cancel) as workspace:
-            trip = TripQuery(costs, clock, workspace, Spot(origin), table.destination)
-            trip.learn_least_expected_from(table.expected_s, table.via)
+            trip = TripQuery(costs, clock, workspace, leaving(costs, Spot(origin)), target)
+            trip.learn_least_expected(table.expected_s)
             if not trip.known:
                 continue
             # Every reply names the least-expected-time route, whatever the budget.

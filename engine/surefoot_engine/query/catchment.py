@@ -7,21 +7,19 @@ from surefoot_engine.kernels.catchment import Walk, depth_first, tree_chances
 from surefoot_engine.kernels.labels import LABEL, NONE
 from surefoot_engine.kernels.packed import risks_at
 from surefoot_engine.kernels.policy import FULL
-from surefoot_engine.kernels.shortest import Ahead
 from surefoot_engine.kernels.turns import Terminals, grow_turning
 from surefoot_engine.network.spot import Spot
 from surefoot_engine.query.costs import Costs
+from surefoot_engine.query.delay import Delay
+from surefoot_engine.query.distances import NO_GOALS
 from surefoot_engine.query.ends import NO_DELAY, Connectors, Leg, arriving, delay_of, taps_of
 from surefoot_engine.query.paths import tidy
 from surefoot_engine.query.planner import Planner
 from surefoot_engine.query.solving import PolicyTable
-from surefoot_engine.query.trip import NO_GOALS
 from surefoot_engine.query.workspace import Workspace, borrow
 from surefoot_engine.util.arrays import F64, I32, Ints, frozen
 
 _NOWHERE = Terminals(NO_GOALS.vertex, NO_GOALS.vertex, NO_GOALS.length)
-_BLIND = Ahead(NO_GOALS.length, 0.0, 0.0)
-"""Read-only like a trip's bounds, and unlike `BLIND`, so that the kernel is compiled once."""
 
 
 def route_chances(
@@ -49,10 +47,18 @@ def route_chances(
     return np.minimum(chances.round(7), 1.0)
 
 
-def _bounds(table: PolicyTable, nodes: Ints, delay: Leg, steps: I32, weights: F64) -> F64:
+def _bounds(table: PolicyTable, nodes: Ints, delay: Delay, steps: I32, weights: F64) -> F64:
     risks = np.empty(len(nodes))
-    risks_at(table.bands, nodes.astype(np.int64), taps_of([delay]), steps, weights, risks)
+    risks_at(table.bands, nodes.astype(np.int64), delay.taps, steps, weights, risks)
     return 1 - risks
+
+
+def _delayed(leg: Leg, delay: Delay) -> Leg:
+    own, more = (np.bincount(x.steps - x.steps[0], x.mass) for x in (leg, delay))
+    dense = np.convolve(own, more)
+    (kept,) = (dense > 1e-12).nonzero()
+    steps = (kept + leg.steps[0] + delay.steps[0]).astype(np.int32)
+    return leg._replace(steps=steps, mass=(dense[kept] / dense.sum()).astype(np.float32))
 
 
 def _quickest(
@@ -61,7 +67,8 @@ def _quickest(
     """The chances of the least-expected-time routes, which form a tree of arcs."""
     arcs, (tree, heap), mean_s = costs.incoming, workspace.by_arc, costs.times.mean_s
     ends = target.terminals, _NOWHERE
-    grow_turning(arcs, True, mean_s, costs.all_open, costs.turns, *ends, _BLIND, tree, heap)
+    unread = workspace.to_target.reading(NO_GOALS.length, costs.by_mean)
+    grow_turning(arcs, True, mean_s, costs.turns, *ends, unread, 0.0, tree, heap)
     reached = tree.touched[: tree.size[0]]
     reached = reached[np.argsort(-tree.distance[reached], kind="stable")]
     first = np.full(len(costs.graph.node), NONE)
@@ -77,7 +84,10 @@ def _quickest(
     count = depth_first(tree, edges, len(arcs.edge), costs.turns, asker, scratch, walk)
     walk = Walk(*(column[:count] for column in walk))
     delay, top = delay_of(costs, moving=False), int(steps.max(initial=0))
-    legs, stack = target.with_delay(delay).taps, np.empty(walk.depth.max(initial=0) + 1, LABEL)
+    legs = taps_of(
+        [_delayed(leg, delay) for leg in target.legs] or [delay] * len(target.ends.vertex)
+    )
+    stack = np.empty(walk.depth.max(initial=0) + 1, LABEL)
     buffers, room = workspace.buffers(top + 1, costs.widest_edge + len(delay.steps)), 1 << 20
     while True:
         chances, values = np.zeros(len(nodes)), np.empty(room, np.float32)

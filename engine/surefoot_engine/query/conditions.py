@@ -130,7 +130,7 @@ class Conditions:
                 work_s[some] = done_s[:, int(tick) : int(tick) + 2] @ (1 - share, share)
         return Clock(self.clock.step_s, self.clock.congestion, self.stated_factor).steps(work_s)
 
-    @property
+    @cached_property
     def stamp(self) -> Stamp:
         return {
             "network_version": self.network.version,
@@ -140,13 +140,18 @@ class Conditions:
 
     def locate_trip(
         self,
-        origin: Place,
+        origin: Place | Spot,
         destination: Place | Spot,
         came_by: int | None = None,
         field: str = "origin",
     ) -> tuple[Spot, Spot]:
         roads = self.costs.topology, self.costs.times
         return places.locate_trip(*roads, origin, destination, self.snap_radius_m, came_by, field)
+
+    def origin(self, place: Place) -> Spot:
+        return places.locate_origin(
+            self.costs.topology, self.costs.times, place, self.snap_radius_m
+        )
 
     def destination(self, place: Place, field: str = "destination") -> Spot:
         roads = self.costs.topology, self.costs.times

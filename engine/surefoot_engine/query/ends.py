@@ -2,18 +2,23 @@
 
 import functools
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from itertools import accumulate
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from surefoot_engine.kernels.chernoff import measure
+from surefoot_engine.kernels.legs import scale_row
 from surefoot_engine.kernels.policy import Ends
 from surefoot_engine.kernels.shortest import Seeds
+from surefoot_engine.kernels.taps import Taps
 from surefoot_engine.kernels.turns import NO_EDGE, Terminals
 from surefoot_engine.network.spot import Spot
-from surefoot_engine.network.travel_times import Taps, TravelTimes
-from surefoot_engine.query.costs import Costs, measure
-from surefoot_engine.util.arrays import F32, I32, frozen, offsets
+from surefoot_engine.network.travel_times import TravelTimes
+from surefoot_engine.query.costs import Costs
+from surefoot_engine.query.delay import NO_DELAY as NO_DELAY
+from surefoot_engine.query.delay import Delay
+from surefoot_engine.util.arrays import F32, I32, frozen
 
 
 class Leg(NamedTuple):
@@ -27,48 +32,27 @@ class Leg(NamedTuple):
     mean_s: float
 
 
-NO_DELAY = Leg(NO_EDGE, 0.0, 0.0, np.zeros(1, np.int32), np.ones(1, np.float32), 0.0)
-
-
 def is_there(costs: Costs, origin: Spot, destination: Spot) -> bool:
+    if not origin.roads:
+        return origin.node == destination.node
     if origin.came_by is not None and costs.topology.head[origin.came_by] == destination.node:
         return True
-    return origin == destination or any(road in destination.roads for road in origin.roads)
+    return any(road in destination.roads for road in origin.roads)
 
 
-def delay_of(costs: Costs, *, moving: bool) -> Leg:
-    """The time that a trip spends at its ends. A vehicle under way has only to pull up."""
-    ends, row = costs.trip_ends, int(moving)
-    if ends is None:
-        return NO_DELAY
-    taps = slice(ends.taps.first[row], ends.taps.first[row + 1])
-    steps, mass = ends.taps.steps[taps], ends.taps.mass[taps]
-    return Leg(NO_EDGE, 0.0, 0.0, steps, mass, float(ends.mean_s[row]))
-
-
-def _without_zeros(dense: NDArray[np.number[Any]], least: int) -> tuple[I32, F32]:
-    """The steps and masses of a distribution that starts at step `least`."""
-    (kept,) = (dense > 1e-12).nonzero()
-    return (kept + least).astype(np.int32), (dense[kept] / dense.sum()).astype(np.float32)
-
-
-def _delayed(leg: Leg, delay: Leg) -> Leg:
-    own, more = (np.bincount(x.steps - x.steps[0], x.mass) for x in (leg, delay))
-    steps, mass = _without_zeros(np.convolve(own, more), leg.steps[0] + delay.steps[0])
-    return leg._replace(steps=steps, mass=mass, mean_s=leg.mean_s + delay.mean_s)
+def delay_of(costs: Costs, *, moving: bool) -> Delay:
+    return costs.delays[moving]
 
 
 def part_of(times: TravelTimes, edge: int, start: float, end: float) -> Leg:
-    """The edge's time in proportion, split between whole steps so that it keeps its mean."""
+    """The edge's time in proportion."""
     if start == end:  # It takes no time even on a road that has just been closed.
         return Leg(edge, start, end, NO_DELAY.steps, NO_DELAY.mass, 0.0)
-    taps = slice(times.taps.first[edge], times.taps.first[edge + 1])
-    scaled, mass = times.taps.steps[taps] * (end - start), times.taps.mass[taps]
-    below = scaled.astype(np.int64)
-    up, least = (scaled - below) * mass, below[0]
-    dense = np.bincount(np.concatenate((below, below + 1)) - least, np.concatenate((mass - up, up)))
-    mean_s = float(times.mean_s[edge]) * (end - start)
-    return Leg(edge, start, end, *_without_zeros(dense, least), mean_s)
+    taps, share = times.taps, float(end - start)
+    room = 2 * (taps.first.item(edge + 1) - taps.first.item(edge))
+    steps, mass = np.empty(room, np.int32), np.empty(room, np.float32)
+    count = scale_row(taps, int(edge), share, steps, mass)
+    return Leg(edge, start, end, steps[:count], mass[:count], times.mean_s.item(edge) * share)
 
 
 @functools.lru_cache(maxsize=64)
@@ -79,37 +63,31 @@ def _instant(rows: int) -> Ends:
     return Ends(steps, taps, frozen(np.zeros(rows), np.float64), frozen([NO_EDGE] * rows, np.int32))
 
 
-def taps_of(legs: Sequence[Leg]) -> Taps:
+def taps_of(legs: Sequence[Leg | Delay]) -> Taps:
     if not legs:
         return _instant(0).taps
-    return Taps(
-        frozen(offsets([len(leg.steps) for leg in legs]), np.int64),
-        frozen(np.concatenate([leg.steps for leg in legs]), np.int32),
-        frozen(np.concatenate([leg.mass for leg in legs]), np.float32),
-    )
+    steps = [leg.steps for leg in legs]
+    first = np.array([0, *accumulate(map(len, steps))], np.int64)
+    return Taps(first, np.concatenate(steps), np.concatenate([leg.mass for leg in legs]))
 
 
 class Connectors:
     """The ways between a spot and the graph. Way `k` has the leg `legs[k]`, unless it is a node."""
 
-    def __init__(self, spot: Spot, vertices: I32, legs: Sequence[Leg] = ()) -> None:
+    def __init__(self, spot: Spot, vertices: Sequence[int], legs: Sequence[Leg] = ()) -> None:
         self.spot, self.legs = spot, legs
-        _, taps, mean_s, edges = _instant(len(vertices))
         if legs:
-            taps, mean_s = taps_of(legs), frozen([leg.mean_s for leg in legs], np.float64)
-            edges = frozen([leg.edge for leg in legs], np.int32)
-        self.ends = Ends(vertices, taps, mean_s, edges)
-        self.by_mean = Seeds(vertices, mean_s)
+            taps, mean_s = taps_of(legs), np.array([leg.mean_s for leg in legs], np.float64)
+            edges = np.array([leg.edge for leg in legs], np.int32)
+        else:
+            _, taps, mean_s, edges = _instant(len(vertices))
+        self.ends = Ends(np.array(vertices, np.int32), taps, mean_s, edges)
+        self.by_mean = Seeds(self.ends.vertex, mean_s)
+        self._by_rung: dict[int, Seeds] = {}
 
     @property
     def terminals(self) -> Terminals:
         return Terminals(self.ends.vertex, self.ends.edge, self.ends.mean_s)
-
-    def with_delay(self, delay: Leg) -> Ends:
-        if delay is NO_DELAY:
-            return self.ends
-        legs = [_delayed(leg, delay) for leg in self.legs] or [delay] * len(self.ends.vertex)
-        return Connectors(self.spot, self.ends.vertex, legs).ends
 
     def leg(self, way: int) -> Leg | None:
         return self.legs[way] if self.legs else None
@@ -117,44 +95,39 @@ class Connectors:
     def by_rung(self, rung: int) -> Seeds:
         if not self.legs:
             return self.by_mean
-        return Seeds(self.ends.vertex, measure(self.ends.taps, self.ends.mean_s, rung)[0])
+        if rung not in self._by_rung:
+            lengths = measure(self.ends.taps, self.ends.mean_s, rung)
+            self._by_rung[rung] = Seeds(self.ends.vertex, lengths)
+        return self._by_rung[rung]
 
 
-def _open_roads(costs: Costs, spot: Spot) -> list[tuple[int, float]]:
-    return [
-        road
-        for road in spot.roads
-        if costs.times.mean_s[road[0]] < np.inf or spot.came_by is not None
-    ]
+def _open_roads(costs: Costs, spot: Spot) -> Sequence[tuple[int, float]]:
+    if spot.came_by is not None:
+        return spot.roads
+    return [road for road in spot.roads if costs.times.mean_s.item(road[0]) < np.inf]
 
 
 def leaving(costs: Costs, spot: Spot) -> Connectors:
     if spot.node is not None:
-        return Connectors(spot, costs.graph.node[spot.node : spot.node + 1])
+        return Connectors(spot, [spot.node])
     legs = [part_of(costs.times, edge, share, 1.0) for edge, share in _open_roads(costs, spot)]
-    heads = [costs.graph.edge_head[leg.edge] for leg in legs]
-    return Connectors(spot, frozen(heads, np.int32), legs)
-
-
-def _vertices_at(costs: Costs, node: int) -> list[int]:
-    nodes, bounds = costs.topology.node_count, np.array([node, node + 1], np.int32)
-    return [node, *range(*(nodes + costs.graph.node[nodes:].searchsorted(bounds)))]
+    return Connectors(spot, [costs.graph.edge_head.item(leg.edge) for leg in legs], legs)
 
 
 def arriving(costs: Costs, spot: Spot) -> Connectors:
+    topology = costs.topology
     if spot.node is not None:
-        if len(costs.graph.node) == costs.topology.node_count:
-            return leaving(costs, spot)
-        return Connectors(spot, frozen(_vertices_at(costs, spot.node), np.int32))
-    arcs, vertices, legs = costs.outgoing, [], []
+        return Connectors(spot, [spot.node, *topology.further_vertices(spot.node)])
+    arcs, vertices, legs = costs.outgoing, list[int](), list[Leg]()
     for edge, share in spot.roads:
-        if costs.times.mean_s[edge] < np.inf:
-            leg = part_of(costs.times, edge, 0.0, share)
-            for vertex in _vertices_at(costs, int(costs.topology.tail[edge])):
+        if costs.times.mean_s.item(edge) < np.inf:
+            node, leg = topology.tail.item(edge), part_of(costs.times, edge, 0.0, share)
+            vertices.append(node)
+            for vertex in topology.further_vertices(node):
                 if edge in arcs.edge[arcs.first[vertex] : arcs.first[vertex + 1]].tolist():
                     vertices.append(vertex)
-                    legs.append(leg)
-    return Connectors(spot, frozen(vertices, np.int32), legs)
+            legs += [leg] * (len(vertices) - len(legs))
+    return Connectors(spot, vertices, legs)
 
 
 def straight_ahead(costs: Costs, origin: Spot, destination: Spot) -> list[Leg]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from surefoot_engine.kernels.arrival import FUZZ
 from surefoot_engine.kernels.labels import NONE
+from surefoot_engine.kernels.search import TIE_SHARE, TOLERANCE
 from surefoot_engine.query.lookup import Lookup
 from surefoot_engine.query.paths import Path, TimedPath, tidy
 from surefoot_engine.query.replies import describe
@@ -44,6 +45,10 @@ def sweep(trip: TripQuery, lookup: Lookup, horizon_s: float, max_labels: int) ->
     last = int(min(horizon_s, quickest.quantile_s(1.0)) / clock.step_s + FUZZ)
     first = bisect.bisect(range(last), 0.0, key=lambda t: lookup.chance(start, t * clock.step_s))
     budgets_s = np.arange(first, last + 1, dtype=np.float64) * clock.step_s
+    # Under a factor, the part of a step up to the horizon can hold another of the network's.
+    ends_early = horizon_s < quickest.quantile_s(1.0)
+    if ends_early and (clock.steps(horizon_s) != clock.steps(last * clock.step_s)).any():
+        budgets_s = np.append(budgets_s, horizon_s)
     heuristic = Heuristic(table.bands, table.expected_s, trip.costs.all_open, table.stats)
     return Sweep(first, budgets_s, search(trip, heuristic, budgets_s, quickest, max_labels))
 
@@ -63,8 +68,10 @@ def trace_frontier(
     for route in trip.known:  # The search never sees a way that stays on one edge.
         if route.path.before and not (len(route.path.edges) or route.path.after):
             routes.append(route)
-            better = route.chances(budgets_s) > chances + 1e-6
-            best[better], chances[better] = len(routes) - 1, route.chances(budgets_s[better])
+            own, means_s = route.chances(budgets_s), np.array([x.mean_s for x in routes])[best]
+            tie = np.minimum(TOLERANCE, TIE_SHARE * np.maximum(own, chances))
+            better = (own > chances + tie) | ((own >= chances - tie) & (route.mean_s < means_s))
+            best[better], chances[better] = len(routes) - 1, own[better]
 
     def listed(route: TimedPath, from_s: float, to_s: float) -> FrontierRoute:
         fields = describe(conditions, route, trip.source.spot.node)

@@ -6,22 +6,26 @@ Otherwise it takes a road from whose end the same chance needs less time than fr
 need cannot fall for ever.
 """
 
+import math
 from collections import deque
 from typing import NamedTuple
 
 import numpy as np
 
 from surefoot_engine.kernels.bands import SURE
+from surefoot_engine.kernels.distances import shortest_path
 from surefoot_engine.kernels.packed import need_and_risk, risk_after
 from surefoot_engine.kernels.search import TOLERANCE
-from surefoot_engine.network.travel_times import Taps
+from surefoot_engine.kernels.shortest import Seeds
+from surefoot_engine.kernels.taps import Taps
 from surefoot_engine.query.clock import Clock
 from surefoot_engine.query.costs import Costs
 from surefoot_engine.query.ends import Connectors, Leg, taps_of
 from surefoot_engine.query.paths import Path, TimedPath
 from surefoot_engine.query.solving import PolicyTable
-from surefoot_engine.query.trip import NO_EDGES, path_down
+from surefoot_engine.query.trip import NO_EDGES
 from surefoot_engine.query.workspace import Workspace, borrow
+from surefoot_engine.util.arrays import frozen
 
 
 class Move(NamedTuple):
@@ -41,27 +45,24 @@ class Navigator:
         self.costs, self.clock, self.table, self.target = costs, clock, table, target
 
     def moves_at(self, vertex: int) -> list[Move]:
+        """Of those that tie on expected time, the first is the one that `path_from` takes."""
         arcs, times, table = self.costs.outgoing, self.costs.times, self.table
-        span = slice(arcs.first[vertex], arcs.first[vertex + 1])
-        edges, heads = arcs.edge[span], arcs.other[span]
-        expected_s = (times.mean_s[edges] + table.expected_s[heads]).tolist()
+        (lengths_s, unit_s), ends = self.costs.by_mean.lengths, self.target.ends
         moves = [
+            Move(leg.edge, None, ends.taps, way, math.ceil(leg.mean_s / unit_s) * unit_s, leg)
+            for way, leg in enumerate(self.target.legs)
+            if ends.vertex[way] == vertex
+        ]
+        span = np.arange(arcs.first[vertex], arcs.first[vertex + 1])
+        span = span[np.argsort(-lengths_s[arcs.edge[span]], kind="stable")]
+        edges, heads = arcs.edge[span], arcs.other[span]
+        expected_s = (lengths_s[edges] + table.expected_s[heads]).tolist()
+        moves += [
             Move(edge, head, times.taps, edge, time_s)
             for edge, head, time_s in zip(edges.tolist(), heads.tolist(), expected_s, strict=True)
             if time_s < np.inf and head != vertex
         ]
-        ends = self.target.ends
-        moves += [
-            Move(leg.edge, None, ends.taps, way, leg.mean_s, leg)
-            for way, leg in enumerate(self.target.legs)
-            if ends.vertex[way] == vertex
-        ]
-        # First the tree's own choice: ties on expected time, broken otherwise, could circle too.
-        via = int(table.via[vertex])
-        first = via if via >= 0 else ~self.target.legs[-1 - via].edge if self.target.legs else None
-        return sorted(
-            moves, key=lambda m: ((~m.edge if m.vertex is None else m.edge) != first, m.expected_s)
-        )
+        return sorted(moves, key=lambda move: move.expected_s)
 
     def moves_from(self, source: Connectors, ahead: list[Leg]) -> list[Move]:
         """From a point on a road."""
@@ -98,11 +99,19 @@ class Navigator:
             return tied[0]
         return self._towards_progress(vertex, steps, level) or tied[0]
 
+    def path_from(self, vertex: int, workspace: Workspace) -> Path:
+        """The least-expected-time route, which must exist."""
+        ahead = workspace.to_target.reading(self.table.expected_s, self.costs.by_mean)
+        start = Seeds(frozen([vertex], np.int32), frozen([0.0], np.float64))
+        ends, edges = (start, self.target.by_mean), workspace.edges
+        _, _, count, way = shortest_path(ahead, self.costs.outgoing, *ends, edges)
+        return Path(edges[:count].copy(), None, self.target.leg(way))
+
     def path_after(self, move: Move, workspace: Workspace) -> Path:
         """The move, and then the least-expected-time route."""
         if move.vertex is None:
             return Path(NO_EDGES, move.leg)
-        rest = path_down(self.costs, workspace, self.table.via, move.vertex, self.target)
+        rest = self.path_from(move.vertex, workspace)
         edges = rest.edges if move.leg else np.insert(rest.edges, 0, move.edge)
         return Path(edges, move.leg, rest.after)
 

@@ -12,14 +12,11 @@ from surefoot_engine.kernels.bands import HOPELESS
 from surefoot_engine.kernels.packed import least_budget, risks_at
 from surefoot_engine.network.spot import Spot
 from surefoot_engine.query.conditions import Conditions
-from surefoot_engine.query.ends import NO_DELAY, arriving, leaving, straight_ahead, taps_of
+from surefoot_engine.query.ends import NO_DELAY, arriving, leaving, straight_ahead
 from surefoot_engine.query.guidance import Move, Navigator
-from surefoot_engine.query.solving import PolicyTable, with_true_times
-from surefoot_engine.query.trip import path_down
+from surefoot_engine.query.solving import PolicyTable
 from surefoot_engine.query.workspace import borrow
 from surefoot_engine.util.arrays import F64, Ints
-
-_AT_ONCE = taps_of([NO_DELAY])
 
 Position = int | list[Move]
 """A vertex, or the moves that are open from a point on a road, least expected first."""
@@ -40,7 +37,7 @@ class Lookup:
     def navigator(self) -> Navigator:
         costs, clock = self.conditions.costs, self.conditions.clock
         target = arriving(costs, self.table.destination)
-        return Navigator(costs, clock, with_true_times(costs, target, self.table), target)
+        return Navigator(costs, clock, self.table, target)
 
     def use(self, table: PolicyTable) -> None:
         """Changes to a table for the same destination that holds more."""
@@ -64,10 +61,10 @@ class Lookup:
     def expected_s(self, position: Position) -> float:
         """The least expected time, which is infinite if the destination is unreachable."""
         if isinstance(position, int):
-            time_s = float(self.navigator.table.expected_s[position])
+            time_s = float(self.table.expected_s[position])
         else:
             time_s = position[0].expected_s if position else math.inf
-        return time_s * self.conditions.clock.mean_factor
+        return round(time_s * self.conditions.clock.mean_factor, 6)
 
     def distance_m(self, position: Position) -> float | None:
         """Of the least-expected-time route, where there is one."""
@@ -76,8 +73,7 @@ class Lookup:
             return None
         with borrow(topology) as workspace:
             if isinstance(position, int):
-                via = navigator.table.via
-                path = path_down(navigator.costs, workspace, via, position, navigator.target)
+                path = navigator.path_from(position, workspace)
             else:
                 path = navigator.path_after(position[0], workspace)
         return path.distance_m(topology)
@@ -85,7 +81,9 @@ class Lookup:
     def vertex_chances(self, vertices: Ints, times_left_s: F64) -> F64:
         clock, risks = self.conditions.clock, np.empty(len(vertices))
         steps = clock.steps(times_left_s)
-        risks_at(self.table.bands, vertices.astype(np.int64), _AT_ONCE, steps, clock.weights, risks)
+        risks_at(
+            self.table.bands, vertices.astype(np.int64), NO_DELAY.taps, steps, clock.weights, risks
+        )
         return np.maximum(1 - risks, 0.0).round(7)
 
     def chance(self, position: Position, time_left_s: float) -> float:
@@ -104,7 +102,7 @@ class Lookup:
         on_roads = [k for k, position in enumerate(positions) if type(position) is list]
         vertices = np.array([0 if type(p) is list else p for p in positions], np.int64)
         chances = self.vertex_chances(vertices, np.array(times_left_s, np.float64))
-        expected_s = self.table.expected_s[vertices] * self.conditions.clock.mean_factor
+        expected_s = (self.table.expected_s[vertices] * self.conditions.clock.mean_factor).round(6)
         for k in on_roads:
             chances[k] = self.chance(positions[k], times_left_s[k])
             expected_s[k] = self.expected_s(positions[k])

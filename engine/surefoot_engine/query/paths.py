@@ -1,7 +1,6 @@
 """One path with its travel-time distribution."""
 
 import math
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -9,11 +8,11 @@ import numpy as np
 from surefoot_engine import limits
 from surefoot_engine.kernels import arrival
 from surefoot_engine.kernels.turns import BANNED, turning_steps
-from surefoot_engine.network.geometry import Line, trace
 from surefoot_engine.network.segments import edge_lengths_m
 from surefoot_engine.network.topology import Topology
 from surefoot_engine.query.clock import Clock
 from surefoot_engine.query.costs import Costs
+from surefoot_engine.query.delay import Delay
 from surefoot_engine.query.ends import NO_DELAY, Leg, taps_of
 from surefoot_engine.query.workspace import Workspace
 from surefoot_engine.util.arrays import F64, I32, frozen
@@ -38,35 +37,38 @@ class Path(NamedTuple):
         return [leg for leg in (self.before, self.after) if leg]
 
     @property
+    def driven(self) -> I32:
+        """Every edge, whether it is driven whole or in part."""
+        edges, before, after = self
+        if not (before or after):
+            return edges
+        driven = np.empty(len(edges) + bool(before) + bool(after), np.int32)
+        driven[bool(before) : bool(before) + len(edges)] = edges
+        if before:
+            driven[0] = before.edge
+        if after:
+            driven[-1] = after.edge
+        return driven
+
+    @property
     def all_edges(self) -> tuple[int, ...]:
-        edges = self.edges.tolist()
-        if self.before:
-            edges.insert(0, self.before.edge)
-        if self.after:
-            edges.append(self.after.edge)
-        return tuple(edges)
+        return tuple(self.driven.tolist())
 
     def nodes(self, topology: Topology) -> tuple[str, ...]:
         numbers = topology.head.take(self.edges).tolist()
         if len(self.edges):
-            numbers.insert(0, topology.tail[self.edges[0]])
+            numbers.insert(0, topology.tail.item(self.edges.item(0)))
         elif self.after:
             numbers.append(topology.tail[self.after.edge])
         elif self.before and self.before.end == 1:
             numbers.append(topology.head[self.before.edge])
-        ids = topology.node_ids
-        return tuple([ids[number] for number in numbers])
+        return tuple(map(topology.node_ids.__getitem__, numbers))
 
     @property
     def shares(self) -> tuple[float, float]:
         """Where it starts on its first edge, and where it ends on its last."""
         last = self.after or (None if len(self.edges) else self.before)
         return self.before.start if self.before else 0.0, last.end if last else 1.0
-
-    def geometry(self, topology: Topology) -> Line:
-        if not (self.before or self.after):
-            return trace(topology, self.edges)
-        return trace(topology, self.all_edges, *self.shares)
 
     def distance_m(self, topology: Topology) -> float | None:
         if topology.length_m is None and topology.coordinates is None:
@@ -79,7 +81,7 @@ class Path(NamedTuple):
 
     def turning(self, costs: Costs) -> I32 | None:
         """The steps spent turning round before each of `all_edges`. None if it may not."""
-        edges = np.array(self.all_edges, np.int32)
+        edges = self.driven
         each = np.empty(len(edges), np.int32)
         return None if turning_steps(costs.turns, edges, each) == BANNED else each
 
@@ -91,23 +93,28 @@ class TimedPath:
     """
 
     def __init__(
-        self, path: Path, costs: Costs, clock: Clock, workspace: Workspace, delay: Leg = NO_DELAY
+        self, path: Path, costs: Costs, clock: Clock, workspace: Workspace, delay: Delay = NO_DELAY
     ) -> None:
         self.path, self.clock, self.delay = path, clock, delay
         self._chances: dict[float, float] = {}
-        legs = path.legs if delay is NO_DELAY else [*path.legs, delay]
+        self._quantiles_s: dict[float, float] = {}
+        self._expected_s: float | None = None
         self.turning = path.turning(costs) if costs.topology.rules else None
-        waited = 0 if self.turning is None else int(self.turning.sum())
-        self.mean_s = float(costs.times.mean_s.take(path.edges).sum()) + sum(x.mean_s for x in legs)
+        waited = 0 if self.turning is None else sum(self.turning.tolist())
+        self.mean_s = sum(costs.times.mean_s.take(path.edges).tolist(), waited * clock.step_s)
         """Before any factor."""
-        self.mean_s += waited * clock.step_s
+        self.mean_s += delay.mean_s
+        legs = delay.taps
+        if path.before or path.after:
+            self.mean_s += sum([leg.mean_s for leg in path.legs])
+            legs = taps_of([*path.legs, delay])
         top, room, count = limits.MAX_BUDGET_STEPS, 4096, arrival.TOO_SMALL
         while count == arrival.TOO_SMALL:
             buffers = workspace.buffers(room, max(costs.widest_edge, len(delay.steps)))
             self.lo, count, self.sd_steps = arrival.path_distribution(
                 costs.times.taps,
                 path.edges,
-                taps_of(legs),
+                legs,
                 top,
                 buffers,
                 workspace.cdf,
@@ -118,15 +125,16 @@ class TimedPath:
         self.lo += waited
         self.cdf: F64 = workspace.cdf[:count].copy()
 
-    @cached_property
+    @property
     def expected_time_s(self) -> float:
-        clock = self.clock
-        if clock.timeline is None or not len(self.cdf):
-            return round(self.mean_s * clock.mean_factor, 9)
-        steps = arrival.mean_on_the_clock(
-            self.cdf, self.lo, clock.factors, clock.weights, self._ticks
-        )
-        return round(steps * clock.step_s, 6)
+        if self._expected_s is None:
+            clock = self.clock
+            if clock.timeline is None or not len(self.cdf):
+                self._expected_s = round(self.mean_s * clock.mean_factor, 9)
+            else:
+                spread = self.cdf, self.lo, clock.factors, clock.weights, self._ticks
+                self._expected_s = round(arrival.mean_on_the_clock(*spread) * clock.step_s, 6)
+        return self._expected_s
 
     @property
     def _ticks(self) -> arrival.Ticks:
@@ -151,15 +159,16 @@ class TimedPath:
         return int(least), math.ceil(min(most, limits.MAX_BUDGET_STEPS))
 
     def _quantiles(self, levels: F64) -> list[float]:
-        out = np.empty(len(levels))
-        factors, weights = self.clock.factors, self.clock.weights
-        arrival.quantiles(self.cdf, self.lo, factors, weights, self._ticks, levels, out)
-        return list((out * self.clock.step_s).round(9).tolist())
+        out, clock = np.empty(len(levels)), self.clock
+        arrival.quantiles(self.cdf, self.lo, clock.factors, clock.weights, self._ticks, levels, out)
+        return out.tolist() if clock.step_s == 1 else list(map(clock.seconds, out.tolist()))
 
     def quantile_s(self, level: float) -> float:
         """The least budget in whole steps that reaches `level`, or infinity past the limit."""
-        (time_s,) = self._quantiles(frozen([level], np.float64))
-        return time_s if time_s <= self.clock.longest_s else math.inf
+        if level not in self._quantiles_s:
+            (time_s,) = self._quantiles(np.array([level], np.float64))
+            self._quantiles_s[level] = time_s if time_s <= self.clock.longest_s else math.inf
+        return self._quantiles_s[level]
 
     def quantiles_s(self) -> dict[float, float]:
         pairs = zip(limits.QUANTILES, self._quantiles(_LEVELS), strict=True)

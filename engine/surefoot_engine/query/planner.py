@@ -1,7 +1,7 @@
 """Choosing how to answer: from a warm policy, with potentials, or through the corridor."""
 
-from collections.abc import Hashable, Iterator
-from contextlib import contextmanager
+import copy
+from collections.abc import Hashable
 from dataclasses import replace
 from typing import Protocol
 
@@ -9,7 +9,7 @@ from surefoot_engine import limits
 from surefoot_engine.network.spot import Spot
 from surefoot_engine.query.conditions import Conditions
 from surefoot_engine.query.costs import Costs
-from surefoot_engine.query.ends import arriving, leaving
+from surefoot_engine.query.ends import Connectors, arriving, leaving
 from surefoot_engine.query.frontier import trace_frontier
 from surefoot_engine.query.lookup import Lookup
 from surefoot_engine.query.paths import TimedPath
@@ -17,7 +17,7 @@ from surefoot_engine.query.replies import route_reply, unreachable_reply
 from surefoot_engine.query.routing import Choice, Plan, best_route, least_budget
 from surefoot_engine.query.solving import PolicyTable, solve_table
 from surefoot_engine.query.trip import TripQuery
-from surefoot_engine.query.workspace import borrow
+from surefoot_engine.query.workspace import Workspace, borrow
 from surefoot_engine.results import Frontier, Pruning, Route, Status
 from surefoot_engine.util.arrays import I32, U16
 from surefoot_engine.util.byte_cache import ByteCache
@@ -48,6 +48,17 @@ class Planner:
     ) -> None:
         self.conditions, self.hint, self.cancel = conditions, hint, cancel
         self._tables, self._potentials = tables, potentials
+        self._sources: dict[int, Connectors] | None = None
+        self._target: Connectors | None = None
+
+    def for_many(self) -> "Planner":
+        """One for a run of trips to one spot, which share their work.
+
+        Those made from it in turn, one for each thread, also share the work on their origins.
+        """
+        planner = copy.copy(self)
+        planner._sources = {} if self._sources is None else self._sources
+        return planner
 
     def warm(self, spot: Spot, steps: int) -> PolicyTable | None:
         if self.hint and self.conditions.fits(self.hint, spot, steps):
@@ -91,17 +102,11 @@ class Planner:
         steps = self.conditions.clock.top(horizon_s)
         return Lookup(self.conditions, self.table(spot, steps, keep=keep))
 
-    def pays(self, routes: int) -> bool:
-        """Whether so many routes to one destination repay its policy, beyond its expected times.
-
-        A wide factor makes the policy dearer, and the corridor narrower.
-        """
-        return routes >= (32 if self.conditions.adaptive else 256)
-
     def route(
         self, start: Spot, end: Spot, budget_s: float, asked: Pruning, max_labels: int
     ) -> Route:
-        with self._trip(start, end) as trip:
+        with borrow(self.conditions.costs.topology, self.cancel) as workspace:
+            trip = self._trip(workspace, start, end)
             plan = self._plan(trip, budget_s, asked)
             if not trip.known:
                 return unreachable_reply(self.conditions, plan, budget_s)
@@ -109,14 +114,23 @@ class Planner:
 
     def choose(self, start: Spot, end: Spot, budget_s: float) -> tuple[Choice, TimedPath] | None:
         """The best route and the quickest, without a reply. None if there is no way."""
-        with self._trip(start, end) as trip:
+        with borrow(self.conditions.costs.topology, self.cancel) as workspace:
+            trip = self._trip(workspace, start, end)
             plan = self._plan(trip, budget_s, Pruning.AUTO)
             if not trip.known:
                 return None
             return best_route(plan, budget_s, limits.DEFAULT_MAX_LABELS), trip.least_expected
 
+    def choose_budget(self, start: Spot, end: Spot, wanted: float) -> Choice | None:
+        """What `budget_for` finds, without a reply. None if there is no way."""
+        with borrow(self.conditions.costs.topology, self.cancel) as workspace:
+            trip = self._trip(workspace, start, end)
+            plan = Plan(trip, warm=self.warm(end, 0))
+            return least_budget(plan, wanted, limits.DEFAULT_MAX_LABELS) if trip.known else None
+
     def budget_for(self, start: Spot, end: Spot, wanted: float, max_labels: int) -> Route:
-        with self._trip(start, end) as trip:
+        with borrow(self.conditions.costs.topology, self.cancel) as workspace:
+            trip = self._trip(workspace, start, end)
             plan = Plan(trip, warm=self.warm(end, 0))
             if not trip.known:
                 return unreachable_reply(self.conditions, plan, None)
@@ -125,7 +139,8 @@ class Planner:
     def frontier(
         self, start: Spot, end: Spot, horizon_s: float | None, max_labels: int
     ) -> Frontier:
-        with self._trip(start, end) as trip:
+        with borrow(self.conditions.costs.topology, self.cancel) as workspace:
+            trip = self._trip(workspace, start, end)
             clock = trip.clock
             Plan(trip, warm=self.warm(end, 0))
             if not trip.known:
@@ -146,23 +161,29 @@ class Planner:
             )
             return trace_frontier(trip, lookup, horizon_s, max_labels, warm)
 
-    @contextmanager
-    def _trip(self, start: Spot, end: Spot) -> Iterator[TripQuery]:
+    def _trip(self, workspace: Workspace, start: Spot, end: Spot) -> TripQuery:
         costs, clock = self.conditions.costs, self.conditions.between(start, end).clock
-        with borrow(costs.topology, self.cancel) as workspace:
-            yield TripQuery(costs, clock, workspace, start, end)
+        if self._sources is None:
+            return TripQuery(costs, clock, workspace, leaving(costs, start), arriving(costs, end))
+        # By identity, as spots that are equal may differ in how they were found.
+        if id(start) not in self._sources:
+            self._sources[id(start)] = leaving(costs, start)
+        if self._target is None or self._target.spot is not end:
+            self._target = arriving(costs, end)
+        return TripQuery(costs, clock, workspace, self._sources[id(start)], self._target)
 
     def _plan(self, trip: TripQuery, budget_s: float, asked: Pruning) -> Plan:
         """Where the potentials asked for are missing, the corridor takes their place."""
         destination, steps = trip.target.spot, trip.clock.top(budget_s)
-        if asked == Pruning.AUTO and (warm := self.warm(destination, steps)):
-            return Plan(trip, warm=warm)
+        warm = self.warm(destination, 0) if asked == Pruning.AUTO else None
+        if warm and (long_enough := self.warm(destination, steps)):
+            return Plan(trip, warm=long_enough)
         if asked in (Pruning.AUTO, Pruning.PATH):
             edges = self._potentials.for_route(trip, budget_s)
             if edges is not None:
                 return Plan(trip, Pruning.PATH, edges=edges)
-        if asked == Pruning.AUTO and (short := self.warm(destination, 0)):
-            return Plan(trip, warm=short, too_short=True)
+        if warm:
+            return Plan(trip, warm=warm, too_short=True)
         if asked == Pruning.POLICY:
             potentials = self._potentials.for_policy(trip.costs, destination, steps)
             if potentials is not None:

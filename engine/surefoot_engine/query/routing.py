@@ -9,8 +9,8 @@ import numpy as np
 from surefoot_engine.errors import InvalidArgumentError
 from surefoot_engine.kernels.arrival import SLACK
 from surefoot_engine.kernels.labels import NONE
-from surefoot_engine.kernels.search import TIE_SHARE, TOLERANCE
-from surefoot_engine.query.corridor import SMALL_ENOUGH, cut_corridor
+from surefoot_engine.kernels.search import TOLERANCE
+from surefoot_engine.query.corridor import corridor_policy
 from surefoot_engine.query.paths import TimedPath
 from surefoot_engine.query.searching import Outcome, path_of, search
 from surefoot_engine.query.solving import Heuristic, PolicyTable, open_within, solve_heuristic
@@ -51,42 +51,25 @@ class Plan:
         if edges is not None:
             self.stats = Stats(pruning, len(edges))
             self.opens = trip.workspace.mask.open_only(edges).opens
-        if warm:
-            trip.learn_least_expected_from(warm.expected_s, warm.via)
-        else:
-            trip.learn_least_expected(self.opens)
+        trip.learn_least_expected(warm.expected_s if warm else None)
 
     def heuristic(self, budget_s: float, least_chance: float = 0.0) -> Heuristic:
-        """Good up to `budget_s`, for all routes that `cut_corridor` would keep."""
+        """Good up to `budget_s`, for all routes that `corridor_policy` would keep."""
         trip, opens = self.trip, self.opens
         top = trip.clock.top(budget_s)
         if self.warm and self.warm.horizon_steps >= top:
             return Heuristic(self.warm.bands, self.warm.expected_s, opens, self.stats)
         # A warm policy that is too short has still saved the first search.
         pruning = Pruning.CORRIDOR if self.warm else self.stats.pruning
+        if pruning in (Pruning.CORRIDOR, Pruning.PATH):
+            return corridor_policy(trip, opens, budget_s, least_chance, pruning)
         solved, edges = opens, len(opens)
-        if pruning == Pruning.PATH and self.stats.edges_considered <= SMALL_ENOUGH:
-            edges = self.stats.edges_considered
-        elif pruning in (Pruning.CORRIDOR, Pruning.PATH):
-            mask = cut_corridor(trip, opens, budget_s, least_chance)
-            solved = opens = mask.opens
-            edges = len(mask.edges)
-        elif self.potentials is not None:
+        if self.potentials is not None:
             # The best route may use an edge that no policy does: these prune the policy alone.
             solved = self.potentials
             edges = int(np.count_nonzero(open_within(solved, top)))
-        policy = solve_heuristic(trip.costs, trip.workspace, trip.target, opens, solved, top)
+        policy = solve_heuristic(trip.costs, trip.workspace, trip.target, solved, top)
         return Heuristic(*policy, opens, Stats(pruning, edges))
-
-
-def best_known(trip: TripQuery, budget_s: float) -> TimedPath:
-    """The quickest of the known routes that tie for the best chance."""
-    if len(trip.known) == 1:
-        return trip.known[0]
-    chances = [route.chance(budget_s) for route in trip.known]
-    least = max(chances) - min(TOLERANCE, TIE_SHARE * max(chances))
-    tied = (route for route, chance in zip(trip.known, chances, strict=True) if chance >= least)
-    return min(tied, key=lambda route: route.mean_s)
 
 
 def _improve(
@@ -97,7 +80,7 @@ def _improve(
     least_chance: float = 0,
 ) -> Choice:
     def run(**options: int) -> Outcome:
-        given, budgets_s = best_known(trip, budget_s), np.array([budget_s])
+        given, budgets_s = trip.likeliest(budget_s), np.array([budget_s])
         found = search(trip, heuristic, budgets_s, given, max_labels, least_chance, **options)
         if found.label[0] != NONE:
             trip.learn(path_of(trip, found.label[0]))
@@ -110,7 +93,7 @@ def _improve(
     made = heuristic.stats
     stats = Stats(made.pruning, made.edges_considered, found.labels, made.warm)
     bound = None if found.least_risk is None else 1 - float(found.least_risk[0])
-    return Choice(best_known(trip, budget_s), budget_s, stats, bound)
+    return Choice(trip.likeliest(budget_s), budget_s, stats, bound)
 
 
 def best_route(plan: Plan, budget_s: float, max_labels: int) -> Choice:
@@ -127,7 +110,7 @@ def least_budget(plan: Plan, probability: float, max_labels: int) -> Choice:
     policy of the first budget serve every round.
     """
     trip, clock = plan.trip, plan.trip.clock
-    wanted = probability * (1 - SLACK)
+    wanted = probability - SLACK
 
     def needed_s() -> float:
         return min(route.quantile_s(probability) for route in trip.known)

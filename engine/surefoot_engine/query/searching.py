@@ -59,16 +59,17 @@ def search(
     clock = trip.clock
     steps = clock.steps(budgets_s) if count > 1 else clock.steps_of(float(budgets_s[0]))
     budgets = Budgets(steps, clock.weights)
-    widest = costs.widest_edge + int(trip.delay.steps[-1])
+    widest = costs.widest_edge
     goal = kernel.Goal(
-        trip.departure,
+        trip.delay.curve,
+        trip.source.ends,
         trip.target.ends,
         costs.turns,
         heuristic.bands,
         heuristic.expected_s,
         budgets,
         widest + 1,
-        1.0 - least_chance,
+        1.0 - float(least_chance),
         max_labels,
         most_rivals,
         TIE_LABELS * (1 if count == 1 else 5),
@@ -83,9 +84,12 @@ def search(
     best = kernel.Best(rows[0], rows[1], rows[2], np.empty(count, np.int32), rows[3])
     rows[:2], rows[2] = risk, mean_s
     top = int(budgets.steps[-1, 0])
-    buffers = workspace.buffers(top + 1, widest if count == 1 else top + 2)
+    staged = max(top + 1, len(trip.delay.curve.lateness))
+    buffers = workspace.buffers(staged, widest if count == 1 else top + 2)
     metric = Metric(costs.times.taps, costs.times.mean_s, heuristic.opens)
-    workspace.labels.counters[:] = 0
+    workspace.labels.counters.fill(0)
+    while len(workspace.labels.values) < len(trip.delay.curve.lateness):
+        _make_room(workspace, FULL)
     status = FULL
     while status in (FULL, kernel.NO_ROWS):
         space = workspace.labels, workspace.label_heap, workspace.sharing, buffers
@@ -102,6 +106,6 @@ def search(
 def path_of(trip: TripQuery, label: int) -> Path:
     """A whole route of the latest search."""
     found = np.empty(label + 1, np.int32)
-    count = kernel.unwind(trip.workspace.labels, label, found)
+    count = kernel.unwind(trip.workspace.labels, int(label), found)
     before, after = trip.source.leg(found[count - 1]), trip.target.leg(found[0])
     return Path(found[1 : count - 1][::-1].copy(), before, after)

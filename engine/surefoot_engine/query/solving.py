@@ -1,6 +1,6 @@
 """Computing policies: over the whole map, or over a corridor as a heuristic."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -15,10 +15,10 @@ from surefoot_engine.kernels.shortest import NEVER
 from surefoot_engine.network.spot import Spot
 from surefoot_engine.query.costs import Costs
 from surefoot_engine.query.ends import Connectors
-from surefoot_engine.query.trip import grow_expected, grow_expected_within
-from surefoot_engine.query.workspace import Workspace, borrow, enlarged
+from surefoot_engine.query.index import index_of
+from surefoot_engine.query.workspace import Workspace, enlarged
 from surefoot_engine.results import Pruning, Stats
-from surefoot_engine.util.arrays import F64, I32, U16, Bools, frozen
+from surefoot_engine.util.arrays import F64, I32, U16, Bools
 
 
 class Heuristic(NamedTuple):
@@ -40,16 +40,14 @@ class PolicyTable:
     horizon_steps: int
     bands: Packed
     expected_s: F64
-    via: I32
-    """The least expected time from each vertex, and the edge that starts that way."""
+    """The least expected time from each vertex."""
     stats: Stats
     covered: I32 | None = None
-    """In a policy for one origin, the values hold only with fewer steps left than this, and the
-    expected times only after `with_true_times`."""
+    """In a policy for some origins only, the values hold with fewer steps left than this."""
 
     @property
     def nbytes(self) -> int:
-        return sum(array.nbytes for array in (*self.bands, self.expected_s, self.via))
+        return sum(array.nbytes for array in (*self.bands, self.expected_s))
 
 
 def read_only(packed: Packed) -> Packed:
@@ -72,48 +70,53 @@ def check_size(nbytes: int) -> None:
         )
 
 
+def expected_times(costs: Costs, workspace: Workspace, target: Connectors) -> F64:
+    """The least expected time to the target from every vertex."""
+    index = index_of(costs.topology)
+    return workspace.to_target.everywhere(target.by_mean, costs.by_mean, index)
+
+
+def make_room(workspace: Workspace, used: int) -> None:
+    bands = workspace.solver.bands
+    check_size(2 * bands.values.nbytes)
+    larger = bands._replace(values=enlarged(bands.values, used))
+    workspace.solver = workspace.solver._replace(bands=larger)
+
+
 def solve(
     costs: Costs,
     workspace: Workspace,
     target: Connectors,
+    expected_s: F64,
     opens: U16,
     horizon: int,
     *,
     covered: I32 | None = None,
     winners: bool = False,
 ) -> kernel.Solver:
-    """Solves over the vertices of `workspace.expected`. The result lasts until the next solve."""
-    tree, solver = workspace.expected, workspace.solver
-    kernel.begin(solver, tree.touched[: tree.size[0]], horizon)
-    if covered is not None:
-        solver.bands.lo[:] = solver.bands.hi[:] = covered
+    """The result lasts until the next solve."""
+    solver = workspace.solver
+    solver.bands.lo[:] = solver.bands.hi[:] = horizon + 1 if covered is None else covered
+    solver.bands.at[:] = solver.stale_hi[:] = solver.counters[:] = 0
     if winners:
         solver = solver._replace(winners=np.empty(len(solver.bands.values), np.int32))
-    metric = Metric(costs.times.taps, costs.times.mean_s, opens)
+    given = costs.incoming, Metric(costs.times.taps, costs.times.mean_s, opens), target.ends
     buffers, stop = workspace.buffers(horizon + 1, costs.widest_edge), workspace.cancel.flag
-    while (
-        kernel.solve(costs.incoming, metric, target.ends, tree.distance, solver, buffers, stop)
-        == kernel.FULL
-    ):
+    while kernel.solve(*given, expected_s, solver, buffers, stop) == kernel.FULL:
         used = int(solver.counters[kernel.USED])
-        check_size(2 * solver.bands.values.nbytes)
-        bands = solver.bands._replace(values=enlarged(solver.bands.values, used))
-        workspace.solver = workspace.solver._replace(bands=bands)
-        solver = solver._replace(bands=bands, winners=enlarged(solver.winners, used * winners))
+        make_room(workspace, used)
+        solver = workspace.solver._replace(winners=enlarged(solver.winners, used * winners))
     workspace.cancel.check()
     return solver
 
 
 def solve_heuristic(
-    costs: Costs, workspace: Workspace, target: Connectors, opens: U16, solved: U16, horizon: int
+    costs: Costs, workspace: Workspace, target: Connectors, opens: U16, horizon: int
 ) -> tuple[Packed, F64]:
-    """The policy over `solved`, and expected times over `opens`, both in scratch space."""
-    grow_expected(costs, workspace, target, opens)
-    solver, tree = solve(costs, workspace, target, solved, horizon), workspace.expected
-    if len(workspace.packed.lower) < len(solver.bands.values):
-        workspace.packed = new_packed(len(tree.via), len(solver.bands.values))
-    pack(solver.bands, tree.touched[: tree.size[0]], workspace.packed)
-    return read_only(workspace.packed), frozen(tree.distance, np.float64)
+    """The policy over the open edges, in scratch space, and expected times over all."""
+    expected_s = expected_times(costs, workspace, target)
+    bands = solve(costs, workspace, target, expected_s, opens, horizon).bands
+    return _pack(bands, workspace.packing()), expected_s
 
 
 def solve_table(
@@ -136,44 +139,27 @@ def solve_table(
         edges = min(edges, used)
     elif potentials is not None:
         edges = int(np.count_nonzero(open_within(potentials, horizon)))
-    if covered is None:
-        grow_expected(costs, workspace, target, costs.all_open)
-    else:
-        grow_expected_within(costs, workspace, target, covered > 0)
-    bands = solve(costs, workspace, target, opens, horizon, covered=covered).bands
+    expected_s = expected_times(costs, workspace, target)
+    bands = solve(costs, workspace, target, expected_s, opens, horizon, covered=covered).bands
     stats = Stats(Pruning.NONE if potentials is None else Pruning.POLICY, edges)
-    return pack_table(costs, workspace, target, horizon, bands, stats, covered)
-
-
-def with_true_times(costs: Costs, target: Connectors, table: PolicyTable) -> PolicyTable:
-    """Guidance needs least expected times everywhere, which cost more than one origin's policy."""
-    if table.covered is None:
-        return table
-    with borrow(costs.topology) as workspace:
-        grow_expected(costs, workspace, target, costs.all_open)
-        expected_s, via = _copy_tree(workspace)
-    return replace(table, expected_s=expected_s, via=via)
-
-
-def _copy_tree(workspace: Workspace) -> tuple[F64, I32]:
-    tree = workspace.expected
-    return frozen(tree.distance.copy(), np.float64), frozen(tree.via.copy(), np.int32)
+    return pack_table(costs, target, horizon, bands, expected_s, stats, covered)
 
 
 def pack_table(
     costs: Costs,
-    workspace: Workspace,
     target: Connectors,
     horizon: int,
     bands: Bands,
+    expected_s: F64,
     stats: Stats,
     covered: I32 | None = None,
 ) -> PolicyTable:
-    """Copies `bands` and `workspace.expected` out of scratch space."""
-    tree = _copy_tree(workspace)
-    reached = workspace.expected.touched[: workspace.expected.size[0]]
-    packed = new_packed(len(bands.lo), int((bands.hi - bands.lo)[reached].sum()))
-    packed.lo[:] = packed.hi[:] = horizon + 1
-    pack(bands, reached, packed)
-    packed = read_only(packed)
-    return PolicyTable(costs.fingerprint, target.spot, horizon, packed, *tree, stats, covered)
+    """Copies `bands` out of scratch space."""
+    packed = _pack(bands, new_packed(len(bands.lo), int((bands.hi - bands.lo).sum())))
+    return PolicyTable(costs.fingerprint, target.spot, horizon, packed, expected_s, stats, covered)
+
+
+def _pack(bands: Bands, packed: Packed) -> Packed:
+    packed.lo[:], packed.hi[:] = bands.lo, bands.hi
+    pack(bands, np.flatnonzero(bands.hi > bands.lo).astype(np.int32), packed)
+    return read_only(packed)

@@ -9,11 +9,13 @@ from surefoot_engine.network.topology import Topology
 from surefoot_engine.query.costs import Costs
 from surefoot_engine.query.paths import TimedPath
 from surefoot_engine.results import Step, Turn
-from surefoot_engine.util.arrays import F64
+from surefoot_engine.util.arrays import F64, I32
 from surefoot_engine.util.numbering import Numbering
+from surefoot_engine.util.records import made
 
 _NO_WAITS = np.empty(0)
 _TURNS: dict[float, Turn] = {
+    kernel.DEPART: Turn.DEPART,
     kernel.STRAIGHT: Turn.STRAIGHT,
     kernel.SLIGHT: Turn.SLIGHT_RIGHT,
     -kernel.SLIGHT: Turn.SLIGHT_LEFT,
@@ -45,27 +47,27 @@ def _about_edges(topology: Topology) -> F64:
     return about
 
 
-def steps_of(costs: Costs, route: TimedPath, edges: tuple[int, ...]) -> tuple[Step, ...]:
+def steps_of(costs: Costs, route: TimedPath, driven: I32) -> tuple[Step, ...]:
     """Their times add up to the route's: the first and the last hold the time at its ends."""
-    if not edges:
+    if not len(driven):
         return ()
-    path, about, names = route.path, _about_edges(costs.topology), costs.topology.names
-    driven = np.array(edges, np.int32) if path.before or path.after else path.edges
-    turning = route.turning
+    about, names, turning = _about_edges(costs.topology), costs.topology.names, route.turning
     waits_s = _NO_WAITS if turning is None else turning.astype(np.float64) * route.clock.step_s
-    table = np.empty((len(edges), 4))
-    count = kernel.group_steps(driven, *path.shares, about, costs.times.mean_s, waits_s, table)
+    table, shares = np.empty((len(driven), 4)), route.path.shares
+    count = kernel.group_steps(driven, *shares, about, costs.times.mean_s, waits_s, table)
     rows, scale = table[:count].tolist(), route.expected_time_s / (route.mean_s or 1.0)
+    rows[0][kernel.TURN] = kernel.DEPART
     for row in rows[0], rows[-1]:
         row[kernel.TIME_S] += route.delay.mean_s / 2
-    steps = []
-    for first, turn, distance_m, time_s in rows:
-        step = object.__new__(Step)  # A frozen class sets its fields slowly.
-        vars(step).update(
-            name=names[edges[int(first)]] if names else "",
-            turn=_TURNS[turn] if first else Turn.DEPART,
-            distance_m=distance_m if distance_m == distance_m else None,
-            expected_time_s=time_s * scale,
-        )
-        steps.append(step)
-    return tuple(steps)
+    return tuple(
+        [
+            made(
+                Step,
+                name=names[int(edge)] if names else "",
+                turn=_TURNS[turn],
+                distance_m=distance_m if distance_m == distance_m else None,
+                expected_time_s=time_s * scale,
+            )
+            for edge, turn, distance_m, time_s in rows
+        ]
+    )

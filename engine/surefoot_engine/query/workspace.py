@@ -1,25 +1,28 @@
 """Scratch space that queries borrow, so that a short trip never touches a whole-network array."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import cached_property
+from threading import get_ident
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
 
 from surefoot_engine.kernels.arrival import Buffers
 from surefoot_engine.kernels.bands import Bands
+from surefoot_engine.kernels.chernoff import OFFSETS
 from surefoot_engine.kernels.convolution import FFT_MIN_TAPS
+from surefoot_engine.kernels.corridor import new_corridor
 from surefoot_engine.kernels.fourier import new_fourier
 from surefoot_engine.kernels.heap import Heap, new_heap
 from surefoot_engine.kernels.labels import LABEL, NONE, Labels, Sharing
 from surefoot_engine.kernels.lanes import BLOCK
-from surefoot_engine.kernels.packed import new_packed
+from surefoot_engine.kernels.packed import Packed, new_packed
 from surefoot_engine.kernels.policy import Solver
-from surefoot_engine.kernels.shortest import NEVER, Tree, new_tree
+from surefoot_engine.kernels.shortest import NEVER, Arcs
+from surefoot_engine.kernels.turns import Tree, new_tree
+from surefoot_engine.network.segments import kept_with
 from surefoot_engine.network.topology import Topology
+from surefoot_engine.query.distances import Surveyor
 from surefoot_engine.util.arrays import I32, U16, frozen
 from surefoot_engine.util.cancellation import Cancellation
 
@@ -54,10 +57,14 @@ class Mask:
 
 class Workspace:
     def __init__(self, topology: Topology) -> None:
-        vertices, arcs = len(topology.graph.node), len(topology.graph.out_edge)
+        graph = topology.graph
+        vertices, arcs = len(graph.node), len(graph.out_edge)
         self.cancel, self._arcs = _NOT_CANCELLED, arcs
         self.heap = new_heap(vertices + arcs + MAX_ENDS)
-        self.expected, self.before, self.after = (new_tree(vertices) for _ in range(3))
+        self.to_target = Surveyor(Arcs(*graph.incoming), self.heap, backward=True)
+        self.from_origin = Surveyor(Arcs(*graph.outgoing), self.heap, backward=False)
+        self.corridor = new_corridor(vertices, topology.edge_count)
+        self.samples = np.empty((2, len(OFFSETS)))
         self.mask = Mask(topology.edge_count)
         self.edges: I32 = np.empty(vertices + arcs + 2, np.int32)
 
@@ -82,6 +89,12 @@ class Workspace:
         """For `grow_turning`, which may queue an arc for turning round and again without."""
         return new_tree(self._arcs + MAX_ENDS), new_heap(3 * self._arcs + MAX_ENDS)
 
+    def packing(self) -> Packed:
+        """With room for all that the solver has room for."""
+        if len(self.packed.lower) < len(self.solver.bands.values):
+            self.packed = new_packed(len(self.packed.lo), len(self.solver.bands.values))
+        return self.packed
+
     def _make_buffers(self, length: int) -> None:
         self._staged, self._out, mass, staged = (np.zeros(length, np.float32) for _ in range(4))
         counting = frozen(np.arange(length), np.int32)
@@ -100,24 +113,33 @@ class Workspace:
 
     @property
     def grown_bytes(self) -> int:
-        grown = self.solver.bands.values, self.labels.values, self.cdf, self._fourier.rows
-        return sum(array.nbytes for array in grown)
+        values = self.solver.bands.values.nbytes + self.labels.values.nbytes
+        return values + self.cdf.nbytes + self._fourier.rows.nbytes
 
 
-_idle: WeakKeyDictionary[Topology, list[Workspace]] = WeakKeyDictionary()
+_idle = kept_with(lambda topology: dict[int, Workspace]())
+"""By the thread that used each last, whose cache and whose distances it is still likely to suit."""
 
 
-@contextmanager
-def borrow(topology: Topology, cancel: Cancellation | None = None) -> Iterator[Workspace]:
+class borrow:
     """A workspace that no other thread has. After an error it is dropped, not reused."""
-    if cancel:
-        cancel.check()
-    idle = _idle.setdefault(topology, [])
-    try:
-        workspace = idle.pop()
-    except IndexError:
-        workspace = Workspace(topology)
-    workspace.cancel = cancel or _NOT_CANCELLED
-    yield workspace
-    if workspace.grown_bytes <= _KEPT_BYTES:
-        idle.append(workspace)
+
+    def __init__(self, topology: Topology, cancel: Cancellation | None = None) -> None:
+        if cancel:
+            cancel.check()
+        self._idle = _idle(topology)
+        try:
+            own = self._idle.pop(get_ident(), None)
+            self._workspace = own or self._idle.popitem()[1]
+        except KeyError:
+            self._workspace = Workspace(topology)
+        self._workspace.cancel = cancel or _NOT_CANCELLED
+
+    def __enter__(self) -> Workspace:
+        return self._workspace
+
+    def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
+        workspace = self._workspace
+        is_kept = error is None and workspace.grown_bytes <= _KEPT_BYTES
+        if is_kept and self._idle.setdefault(get_ident(), workspace) is not workspace:
+            self._idle[id(workspace)] = workspace

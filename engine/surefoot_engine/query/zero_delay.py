@@ -4,13 +4,19 @@ import numpy as np
 
 from surefoot_engine.kernels.bands import Bands
 from surefoot_engine.kernels.fourier import new_fourier
-from surefoot_engine.kernels.shortest import Seeds, grow
+from surefoot_engine.kernels.shortest import Seeds
+from surefoot_engine.kernels.taps import Taps
 from surefoot_engine.kernels.zero_delay import HEAD, Curves, Links, cut_bands, march
-from surefoot_engine.network.travel_times import Taps
 from surefoot_engine.query.costs import Costs
 from surefoot_engine.query.ends import Connectors
-from surefoot_engine.query.solving import PolicyTable, check_size, open_within, pack_table
-from surefoot_engine.query.trip import BLIND, NO_GOALS, grow_expected
+from surefoot_engine.query.index import Ruler
+from surefoot_engine.query.solving import (
+    PolicyTable,
+    check_size,
+    expected_times,
+    open_within,
+    pack_table,
+)
 from surefoot_engine.query.workspace import Workspace
 from surefoot_engine.results import Pruning, Stats
 from surefoot_engine.util.arrays import U16, frozen, offsets
@@ -18,12 +24,11 @@ from surefoot_engine.util.arrays import U16, frozen, offsets
 
 def _curves(costs: Costs, workspace: Workspace, target: Connectors, horizon: int) -> Curves:
     """Each vertex's curve from the least time in which it can arrive, with the targets filled."""
-    taps, ends, tree = costs.times.taps, target.ends, workspace.after
+    taps, ends = costs.times.taps, target.ends
     least = np.where(costs.times.mean_s < np.inf, taps.steps[taps.first[:-1]], np.inf)
     seeds = Seeds(ends.vertex, frozen(ends.taps.steps[ends.taps.first[:-1]], np.float64))
-    lengths, opens = frozen(least, np.float64), costs.all_open
-    grow(costs.incoming, lengths, opens, seeds, NO_GOALS, BLIND, np.inf, tree, workspace.heap)
-    earliest = np.minimum(tree.distance, horizon + 1).astype(np.int64)
+    soonest = workspace.to_target.everywhere(seeds, Ruler(least), None)
+    earliest = np.minimum(soonest, horizon + 1).astype(np.int64)
     at = offsets(horizon + 1 - earliest)
     check_size(12 * int(at[-1]))
     values = np.zeros(at[-1])
@@ -70,7 +75,8 @@ def solve_zero_delay(
     lateness = np.subtract(1, curves.values, out=curves.values).astype(np.float32)
     bands = Bands(lo, hi, np.empty(len(lo), np.int64), lateness)
     cut_bands(curves, horizon, bands)
-    grow_expected(costs, workspace, target, costs.all_open)
     pruning = Pruning.NONE if potentials is None else Pruning.POLICY
     stats = Stats(pruning, len(np.unique(links.edge)))
-    return pack_table(costs, workspace, target, horizon, bands, stats)
+    return pack_table(
+        costs, target, horizon, bands, expected_times(costs, workspace, target), stats
+    )

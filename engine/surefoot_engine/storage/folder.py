@@ -30,7 +30,7 @@ from surefoot_engine.util.files import reason
 MANIFEST = "surefoot.json"
 HOME = ".surefoot"
 FORMAT_VERSION = 2
-"""Format 1 is the same without lengths, classes, road rules and the model of a trip."""
+"""Format 1 is the same without lengths, classes, road rules, a trip model and the index."""
 
 _ARRAYS_FILE = re.compile(r"arrays-[0-9a-f]{16}\.bin")
 _ALIGNMENT = 64

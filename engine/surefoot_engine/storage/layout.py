@@ -8,13 +8,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from surefoot_engine.kernels.taps import Taps
 from surefoot_engine.network.distributions import Distributions
 from surefoot_engine.network.network import Network
+from surefoot_engine.network.ordering import order_of
 from surefoot_engine.network.pace import Pace
 from surefoot_engine.network.roads import RoadRules
 from surefoot_engine.network.schedule import Schedule
 from surefoot_engine.network.topology import Shapes, Topology
-from surefoot_engine.network.travel_times import Congestion, Taps, TravelTimes, TripModel
+from surefoot_engine.network.travel_times import Congestion, TravelTimes, TripModel
 from surefoot_engine.util.numbering import Numbering
 
 _PLAIN = ("tail", "head", "coordinates", "banned_turns", "no_through", "length_m", "road_class")
@@ -26,6 +28,7 @@ Arrays = dict[str, NDArray[Any]]
 def take_apart(network: Network) -> tuple[dict[str, Any], Arrays]:
     topology, schedule = network.topology, network.schedule
     arrays = {key: array for key in _PLAIN if (array := getattr(topology, key)) is not None}
+    arrays["order"] = order_of(topology)
     arrays["node_ids"] = _pack(topology.node_ids)
     if topology.shapes is not None:
         arrays |= {f"shapes.{key}": array for key, array in topology.shapes._asdict().items()}
@@ -62,7 +65,7 @@ def put_together(about: dict[str, Any], arrays: Arrays) -> Network:
         shapes = Shapes._make(arrays[f"shapes.{key}"] for key in Shapes._fields)
     if "streets" in arrays:
         names = np.array(_unpack(arrays["streets"]), object)[arrays["street"]].tolist()
-    plain = {key: arrays[key] for key in _PLAIN if key in arrays}
+    plain = {key: arrays[key] for key in (*_PLAIN, "order") if key in arrays}
     rules = RoadRules(**_under("rules.", arrays)) if "rules.road" in arrays else None
     topology = Topology(
         _unpack(arrays["node_ids"]), shapes=shapes, names=names, rules=rules, **plain

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
+from surefoot.lines import Line
 from surefoot_engine.network.connectivity import connectivity
-from surefoot_engine.network.geometry import Line
 from surefoot_engine.network.schedule import Schedule
 from surefoot_engine.network.travel_times import TripModel
 from surefoot_engine.storage import folder as stored

@@ -199,7 +199,7 @@ class Roads:
         key = time_set, start, start.point, start.moving, end, end.point
         if key not in self._quickest:
             planner = self.planner(time_set)
-            first, last = planner.conditions.locate_trip(start, end)  # type: ignore[arg-type]
+            first, last = planner.conditions.locate_trip(start, end)
             first = replace(first, moving=start.moving)
             found = planner.choose(first, last, 0.0)
             self._quickest[key] = found and Way(self, time_set, first, last, found[1])

@@ -7,13 +7,14 @@ import numpy as np
 
 from surefoot.traffic import TrafficReport as TrafficReport
 from surefoot_engine.errors import DataError, InvalidArgumentError, NotFoundError
+from surefoot_engine.kernels.taps import Taps
 from surefoot_engine.network.distributions import Distributions
 from surefoot_engine.network.network import Network
 from surefoot_engine.network.overlay import Changes, Overlay
 from surefoot_engine.network.rounding import TooLongError, round_to_steps
 from surefoot_engine.network.segments import segments_of
 from surefoot_engine.network.topology import Topology
-from surefoot_engine.network.travel_times import Taps, TravelTimes
+from surefoot_engine.network.travel_times import TravelTimes
 from surefoot_engine.traffic.matching import Matches, match_edges, match_segments
 from surefoot_engine.traffic.merging import merge
 from surefoot_engine.traffic.update import TrafficUpdate

@@ -4,7 +4,8 @@ import numpy as np
 from scipy.sparse import csgraph, csr_array
 
 from surefoot_engine.kernels.heap import new_heap
-from surefoot_engine.kernels.many_paths import Metric, Paths, Scratch, Wanted, find_paths
+from surefoot_engine.kernels.many_paths import Graph, Metric, Paths, Scratch, Wanted, find_paths
+from surefoot_engine.kernels.shortest import Arcs
 from surefoot_engine.learning.fit.trips.roads import Roads
 from surefoot_engine.util.arrays import F32, F64, I32, offsets
 from surefoot_engine.util.parallel import in_order
@@ -23,7 +24,7 @@ def quickest_routes(roads: Roads, time_s: F64, edge: I32, share: F64) -> csr_arr
     """
     graph, target = roads.topology.graph, roads.topology.tail[edge[:, 2]]
     metric = Metric(roads.of_edge, time_s, _landmarks(roads, time_s, target))
-    vertices = len(graph.node)
+    vertices, searched = len(graph.node), Graph(Arcs(*graph.outgoing), graph.node, graph.edge_head)
 
     def route(start: int) -> list[Paths]:
         stop, found = min(start + _CHUNK, len(edge)), []
@@ -34,7 +35,7 @@ def quickest_routes(roads: Roads, time_s: F64, edge: I32, share: F64) -> csr_arr
             wanted = Wanted(edge[start:stop], share[start:stop], target[start:stop])
             first = np.empty(stop - start + 1, np.int64)
             paths = Paths(first, np.empty(room, np.int32), np.empty(room, np.float32))
-            done = find_paths(graph, metric, wanted, scratch, heap, paths)
+            done = find_paths(searched, metric, wanted, scratch, heap, paths)
             ends = first[1 : done + 1]
             road = np.insert(paths.road[: first[done]], ends, roads.count - 1)
             driven = np.insert(paths.share[: first[done]], ends, ends > first[:done])
