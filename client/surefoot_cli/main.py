@@ -9,10 +9,9 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import Any, NoReturn
 
-from surefoot_cli import arguments, errors
+from surefoot_cli import errors
 from surefoot_cli.commands import COMMANDS, WITH_DATES, WITHOUT_TABLES
 from surefoot_cli.terminal import note
-from surefoot_engine.internal import reading
 
 _SEVERAL_STOPS = "; for a trip with several stops, see surefoot tour"
 
@@ -65,11 +64,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         if not words or words[0] not in COMMANDS:
             return _without_command(words)
+        from surefoot_cli.arguments import add_table_options
+        from surefoot_engine.internal import reading
+
         command = import_module(f"surefoot_cli.commands.{_module_name(words[0])}")
         parser = Parser(prog=f"surefoot {words[0]}", description=command.__doc__)
         command.add_arguments(parser)
         if words[0] not in WITHOUT_TABLES:
-            arguments.add_table_options(parser, dates=words[0] in WITH_DATES)
+            add_table_options(parser, dates=words[0] in WITH_DATES)
         flags = parser.flags()
         args = parser.parse_intermixed_args(words[1:])
         told = vars(args).get

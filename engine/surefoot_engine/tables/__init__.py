@@ -1,6 +1,8 @@
-"""The one reader of every table, however a person or a spreadsheet saved it."""
+"""The one reader of every table, however a person or a spreadsheet saved it.
 
-from surefoot_engine.tables.reader import read_table
-from surefoot_engine.tables.table import Table
+Its names are loaded when first used, so that a command which only writes does without numpy.
+"""
 
-__all__ = ["Table", "read_table"]
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -83,6 +83,8 @@ class Names:
 
     def matches(self, header: str) -> dict[str, Match]:
         """The columns that a header may stand for."""
+        if header[0].isdigit():  # Most lines that are tried as a header are rows of numbers.
+            return dict(self._whole.get("".join(words(header)), ())) if self.scales else {}
         found = dict(self._whole.get("".join(words(header)), ())[::-1])
         for stem, unit in _stems_and_units(words(header)):
             for column, rank in self._stems.get(stem, {}).items():

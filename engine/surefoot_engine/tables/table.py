@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import chain, compress, repeat, zip_longest
 
@@ -111,6 +112,8 @@ class Table:
             raise self.error(row, column, f"{quote(cell)} {complaint}")
 
     def take(self, rows: Ints) -> "Table":
+        if len(rows) == len(self) and (rows == np.arange(len(self))).all():
+            return self
         at = rows.tolist()
         cells = {column: [texts[row] for row in at] for column, texts in self.cells.items()}
         whole = [self.rows[row] for row in at] if self.rows else ()
@@ -193,12 +196,14 @@ class Table:
 
         It is in the unit of the column's name, whichever the header or the cell itself gives.
         """
-        filled = self._present(column, required)
-        rows = np.flatnonzero(filled)
-        words = list(compress(self.cells.get(column, ()), filled.tolist()))
-        values = np.full(len(self), np.nan)
         scale = self.scales.get(column, 1.0)
-        values[rows] = self._parse(words, self.notation, column, lambda at: int(rows[at]), scale)
+        values = _plain(self.cells[column], self.notation, scale) if column in self else None
+        if values is None:
+            filled = self._present(column, required)
+            rows = np.flatnonzero(filled)
+            words = list(compress(self.cells.get(column, ()), filled.tolist()))
+            values = np.full(len(self), np.nan)
+            values[rows] = self._parse(words, self.notation, column, rows.item, scale)
         self.check(~np.isinf(values), column, "is not a finite number")
         own = f" {column.rpartition('_')[2]}" if self.scales.get(column, 1) != 1 else ""
         own = own if own.strip() in units_of(column) else ""
@@ -274,15 +279,8 @@ class Table:
         row_of: Callable[[int], int],
         scale: float,
     ) -> F64:
-        if notation.is_plain("".join(words)):
-            try:
-                values = np.fromiter(map(float, words), np.float64, len(words))
-            except ValueError:
-                pass
-            else:
-                if not np.isnan(values := _scaled(values, scale)).any():
-                    notation.learn(words[:100])
-                    return values
+        if (values := _plain(words, notation, scale)) is not None:
+            return values
         known = dict.fromkeys(words, math.nan)
         notation.learn(known)
         for word in known:
@@ -324,6 +322,17 @@ class Table:
             raise ValueError(f"{error}; {advice}") from None
         except ValueError:
             raise ValueError("is not a number, nor a duration such as 15m or 0:12:30") from None
+
+
+def _plain(words: list[str], notation: Notation, scale: float) -> F64 | None:
+    """The quick way, if every word is a number as programs write one."""
+    if notation.is_plain("".join(words)):
+        with suppress(ValueError):
+            values = _scaled(np.fromiter(map(float, words), np.float64, len(words)), scale)
+            if not np.isnan(values).any():
+                notation.learn(words[:100])
+                return values
+    return None
 
 
 def _scaled(values: F64, scale: float) -> F64:

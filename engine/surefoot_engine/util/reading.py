@@ -4,7 +4,6 @@ A file is opened many calls below the function that a user calls, and often more
 travel with the context, as a decimal precision does, and not as arguments.
 """
 
-import logging
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -38,7 +37,6 @@ class Reading:
 
 
 _CURRENT: ContextVar[Reading | None] = ContextVar("reading", default=None)
-_log = logging.getLogger("surefoot.tables").warning
 
 
 def current() -> Reading:
@@ -97,6 +95,12 @@ def remark_unread(name: str, headers: Sequence[str], fate: str = "not read") -> 
         more = len(headers) - _NAMED_COLUMNS
         rest = f" and {more:,} more" if more > 0 else ""
         remark(f"{name}: column{'s' * (len(headers) > 1)} {fate}: {named}{rest}", headers)
+
+
+def _log(line: str) -> None:
+    import logging
+
+    logging.getLogger("surefoot.tables").warning(line)
 
 
 @contextmanager

@@ -44,6 +44,7 @@ few lone accents give less confidence than this."""
 _STRAY_BYTES = "surefoot.windows-1252"
 _CELL = re.compile(rb'[^\r\n\t,;"]+')
 _SAMPLE_CELLS = 1000
+_SAMPLE_BLOCKS = 3
 _ADVICE = "name its encoding with --encoding, or save it as UTF-8"
 
 
@@ -91,6 +92,7 @@ def _encoding(stream: BinaryIO, name: str, most_lines: float) -> str:
     decoder = codecs.getincrementaldecoder("utf-8")("replace")
     good = bad = lines = 0
     cells: dict[bytes, None] = {}
+    samples_left = _SAMPLE_BLOCKS
     while block:
         lines += block.count(b"\n") or block.count(b"\r")
         if lines > most_lines:
@@ -99,7 +101,7 @@ def _encoding(stream: BinaryIO, name: str, most_lines: float) -> str:
             strays = text.count("\ufffd") - block.count("\ufffd".encode())
             bad += strays
             good += len(text) - len(text.encode("ascii", "ignore")) - strays
-            if strays and len(cells) < _SAMPLE_CELLS:
+            if strays and len(cells) < _SAMPLE_CELLS and (samples_left := samples_left - 1) >= 0:
                 cells |= dict.fromkeys(cell for cell in _CELL.findall(block) if not cell.isascii())
         block = stream.read(1 << 20)
     bad += len(decoder.decode(b"", final=True))
@@ -125,7 +127,7 @@ def _code_page(cells: list[bytes], name: str) -> str:
     """Detected from the cells that are not ASCII, since numbers would only drown them."""
     import chardet
 
-    sample = b"\n".join(cell for cell in cells if len(cell) < 1000) or cells[0]
+    sample = b"\n".join(cell for cell in cells if len(cell) < 1000) or cells[0][:1000]
     guesses = chardet.detect_all(
         sample + b"\n", ignore_threshold=True, include_encodings=_CODE_PAGES, compat_names=False
     )

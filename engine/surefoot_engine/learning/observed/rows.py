@@ -175,10 +175,11 @@ def _values(table: Table) -> tuple[F64, F64, F32, F64]:
 def finite_numbers(table: Table, column: str) -> F64:
     if column not in table:
         return np.full(len(table), np.nan)
-    texts = table.cells[column]
-    if not _ENDLESS.isdisjoint(texts):
-        table = replace(table, cells={column: ["" if t in _ENDLESS else t for t in texts]})
-    return table.numbers(column, required=False)
+    try:
+        return table.numbers(column, required=False)
+    except DataError:
+        texts = ["" if text in _ENDLESS else text for text in table.cells[column]]
+        return replace(table, cells={column: texts}).numbers(column, required=False)
 
 
 def _drop_impossible(rows: Rows) -> None:

@@ -126,13 +126,14 @@ class _Reader:
         """Each row's trace, or -1. Only a trip's or a vehicle's id holds across files."""
         kind = "t" if "trip" in ids else "v" if "vehicle" in ids else f"f{len(self.files)}"
         columns = [table.texts(column, required=False) for column in ids] or [["-"] * len(table)]
-        keys = list(zip(*columns, strict=True))
+        keys = columns[0] if len(columns) == 1 else list(map("\0".join, zip(*columns, strict=True)))
         numbers = {
-            key: self.traces.setdefault("\0".join((kind, *key)), len(self.traces))
+            key: self.traces.setdefault(f"{kind}\0{key}", len(self.traces))
+            if key[:1].strip("\0")
+            else -1
             for key in dict.fromkeys(keys)
-            if key[0]
         }
-        return np.array([numbers.get(key, -1) for key in keys], np.int32)
+        return np.fromiter(map(numbers.__getitem__, keys), np.int32, len(keys))
 
 
 def _stamp_column(table: Table) -> StampColumn:
