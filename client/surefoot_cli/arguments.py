@@ -192,5 +192,5 @@ def add_step(parser: argparse.ArgumentParser) -> None:
         dest="step_s",
         type=duration,
         metavar="SECONDS",
-        help="the time step (default: an imported network's own, or 1)",
+        help="the time step (default: an imported network's own, one that suits an import, or 1)",
     )

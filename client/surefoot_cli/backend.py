@@ -186,11 +186,11 @@ class _InProcess(Backend):
 
     @contextmanager
     def guiding(self, destination: Place) -> Iterator[Guide]:
-        yield (
-            lambda place, left_s, came_by, at: (
-                self.departing(at).policy(destination, left_s).guide(place, left_s, came_by=came_by)
-            )
-        )
+        from surefoot_engine.internal import guidance_to
+
+        yield lambda place, left_s, came_by, at: guidance_to(
+            self.departing(at), destination, left_s
+        ).guide(place, left_s, came_by=came_by)
 
     @property
     def week(self) -> Week:

@@ -4,10 +4,14 @@ from .kernels.cache import kernels_cached as kernels_cached
 from .learning.backtest.scores import Outcome as Outcome
 from .learning.backtest.scores import group_lines as group_lines
 from .learning.fit.report import set_aside_lines as set_aside_lines
+from .network.ordering import with_order as with_order
 from .network.overlay import Overlay as Overlay
 from .network.topology import Topology as Topology
 from .plans.solver import check_solver as check_solver
+from .query.index import prepare_index as prepare_index
 from .router import clock_of as clock_of
+from .router import guidance_to as guidance_to
+from .router import reads_policy as reads_policy
 from .storage.folder import check_destination as check_destination
 from .storage.summary import Summary as Summary
 from .storage.summary import summarise as summarise

@@ -18,9 +18,11 @@ from surefoot_engine.potentials.store import PotentialStore
 from surefoot_engine.query.clock import Clock
 from surefoot_engine.query.conditions import Conditions, costs_of
 from surefoot_engine.query.costs import Costs
+from surefoot_engine.query.ends import leaving
 from surefoot_engine.query.lookup import Lookup
 from surefoot_engine.query.planner import Planner, Tables
-from surefoot_engine.query.solving import PolicyTable
+from surefoot_engine.query.sizing import most_bytes
+from surefoot_engine.query.solving import Origins, PolicyTable
 from surefoot_engine.results import (
     Arrival,
     Cell,
@@ -201,7 +203,8 @@ class Router:
 
         def solve(start: Spot | None = None) -> PolicyTable:
             how = {"pruned": pruning != "none", "zero_delay": solver == "zero-delay"}
-            return planner.keep(planner.solve(spot, steps, start, **how))
+            origins = Origins.of(leaving(conditions.costs, start), steps) if start else None
+            return planner.keep(planner.solve(spot, steps, origins, **how))
 
         warm = planner.warm(spot, steps) if pruning == solver == "auto" else None
         return self._policy(spot, Lookup(conditions, warm or solve(start), solve), horizon_s)
@@ -343,3 +346,20 @@ class Router:
 def clock_of(router: Router) -> Clock:
     """For the service, which sizes one warm policy for requests under many conditions."""
     return router._conditions.clock
+
+
+def reads_policy(router: Router, horizon_s: float | None = None) -> bool:
+    """Whether guidance is read from a whole policy. With a horizon, whether a ranking is."""
+    conditions = router._conditions
+    steps = 0 if horizon_s is None else conditions.clock.top(horizon_s)
+    is_small = most_bytes(conditions.costs, steps) <= limits.DEFAULT_CACHE_BYTES
+    return conditions.adaptive and (horizon_s is None or is_small)
+
+
+def guidance_to(
+    router: Router, destination: Place, horizon_s: float, cancel: Cancellation | None = None
+) -> Policy:
+    """For `Policy.guide` alone. Where that follows routes, it is spared the policy."""
+    policy = router.policy(destination, horizon_s if reads_policy(router) else 0, cancel=cancel)
+    policy.horizon_s = router._seconds(horizon_s, "horizon_s")
+    return policy

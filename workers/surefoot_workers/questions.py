@@ -185,7 +185,9 @@ def rank(question: Question, policies: Policies) -> Outcome:
         )
         for vehicle in request.vehicles
     ]
-    policy = policies(question, _horizon_s(question, [one.time_left_s for one in vehicles]))
+    horizon_s = _horizon_s(question, [one.time_left_s for one in vehicles])
+    is_whole = internal.reads_policy(question.router, horizon_s)
+    policy = policies(question, horizon_s) if is_whole else None
     destination = reading.place(request, "destination")
     found = question.router.rank(destination, vehicles, policy=policy, cancel=question.cancel)
     return Outcome(writing.ranking(found).SerializeToString())
@@ -196,8 +198,9 @@ def guide(question: Question, policies: Policies) -> Outcome:
     request = question.request
     place, time_left_s = reading.place(request, "place"), reading.required(request, "time_left_s")
     horizon_s = _horizon_s(question, [time_left_s])
-    policy = policies(question, horizon_s) or question.router.policy(
-        reading.place(request, "destination"), horizon_s, cancel=question.cancel
+    policy = policies(question, horizon_s) if internal.reads_policy(question.router) else None
+    policy = policy or internal.guidance_to(
+        question.router, reading.place(request, "destination"), horizon_s, question.cancel
     )
     found = policy.guide(place, time_left_s, came_by=reading.optional(request, "came_by"))
     return Outcome(writing.message(results_pb2.Guidance, found).SerializeToString())

@@ -11,12 +11,15 @@ from surefoot_engine.kernels.search import TIE_SHARE, TOLERANCE
 from surefoot_engine.network.places import Place, locate_catchments
 from surefoot_engine.network.spot import Spot
 from surefoot_engine.query.catchment import route_chances
+from surefoot_engine.query.lookup import Lookup
 from surefoot_engine.query.paths import tidy
 from surefoot_engine.query.planner import Planner
+from surefoot_engine.query.solving import Origins
 from surefoot_engine.results import RankedVehicle, Ranking, Reach, Status, Vehicle
 from surefoot_engine.util.arrays import F64
 from surefoot_engine.util.records import made
 
+_FIRST_SHARE, _FIRST_STEPS = 1.3, 150
 BAD_ITEM = (InvalidArgumentError, NotFoundError)
 
 
@@ -103,7 +106,7 @@ def _survey(
 ) -> tuple[F64, F64]:
     """The chances and the least expected times of vehicles, each at a node or a spot."""
     if planner.conditions.adaptive:
-        lookup = planner.lookup(end, max(times_s, default=0.0), keep=keep)
+        lookup = _lookup(planner, end, starts, times_s, keep=keep)
         positions = [at if isinstance(at, int) else lookup.position(at) for at in starts]
         return lookup.survey(positions, times_s)
     planner = planner.for_many()
@@ -115,6 +118,38 @@ def _survey(
                 found[1].expected_time_s,
             )
     return chances, expected_s
+
+
+def _lookup(
+    planner: Planner, end: Spot, starts: list[int | Spot], times_s: list[float], *, keep: bool
+) -> Lookup:
+    """The whole policy if it is there or small. Otherwise just what these vehicles can use.
+
+    One that is sure to arrive gains nothing from more time. So each gets at first little more than
+    its expected time, and more only if that leaves it short of sure.
+    """
+    conditions, horizon_s = planner.conditions, max(times_s, default=0.0)
+    steps = conditions.clock.top(horizon_s)
+    if planner.warm(end, steps) or planner.would_keep(steps):
+        return planner.lookup(end, horizon_s, keep=keep)
+    lookup = planner.lookup(end, 0.0, keep=False)
+    # A vehicle on a road needs the values at its ends, where it has less time.
+    vertices, lefts = list[int](), list[int]()
+    for at, time_s in zip(starts, times_s, strict=True):
+        position = at if isinstance(at, int) else lookup.position(at)
+        ahead = [position] if isinstance(position, int) else [x.vertex for x in position]
+        vertices += [vertex for vertex in ahead if vertex is not None]
+        lefts += [conditions.clock.top(time_s)] * (len(vertices) - len(lefts))
+    granted = _FIRST_SHARE * lookup.table.expected_s[vertices] / conditions.clock.step_s
+    while True:
+        granted = np.minimum(granted + _FIRST_STEPS, lefts)
+        table = planner.solve(end, steps, Origins(vertices, granted.astype(np.int32)))
+        assert table.covered is not None
+        covered = table.covered[vertices]
+        short = (covered <= lefts) & (table.bands.hi[vertices] >= covered)
+        if not short.any():
+            return Lookup(conditions, table)
+        granted[short] *= _FIRST_SHARE
 
 
 def reach(planner: Planner, destination: Place, budget_s: float, probability: float) -> Reach:

@@ -50,6 +50,7 @@ def import_network(
 ) -> tuple[Network, ImportReport]:
     """The network in a file, whose format is told from its content. `save_network` keeps it.
 
+    `step_s` is by default 1 s, or more where the roads are very long; the report says which.
     `model` is a TOML file that adjusts the model of travel times. `columns` maps names with units
     to an edge table's headers: {"mean_s": "Cost", "variance_s2": "Var"}. `nodes` and `flows` name
     the files of coordinates and of TNTP volumes, where they are not found beside `source`.
@@ -69,7 +70,7 @@ def import_network(
             raise InvalidArgumentError(f"does not apply to {kind} data", option)
     job = Job(
         path,
-        check_step(step_s),
+        None if step_s is None else check_step(step_s),
         read_model(model) if model else Model(),
         columns or {},
         Path(nodes) if nodes else None,

@@ -15,7 +15,7 @@ from surefoot_engine.importers.trip_model import Junctions, Trip
 from surefoot_engine.importers.vehicles import PROFILES, Vehicle
 from surefoot_engine.network.distributions import Distributions
 from surefoot_engine.network.network import Network
-from surefoot_engine.network.rounding import TooLongError, round_to_steps
+from surefoot_engine.network.rounding import TooLongError, round_to_steps, suitable_step_s
 from surefoot_engine.network.topology import Topology
 from surefoot_engine.util.arrays import F64, Bools, Ints
 from surefoot_engine.util.numbering import check_size
@@ -60,7 +60,8 @@ def _silent(stage: str, done: int, total: int | None) -> None:
 @dataclass(frozen=True)
 class Job:
     path: Path
-    step_s: float
+    step_s: float | None
+    """None for the one that suits the network."""
     model: Model = field(default_factory=Model)
     columns: Mapping[str, str] = field(default_factory=dict)
     nodes: Path | None = None
@@ -103,8 +104,12 @@ class Job:
             roads_met = driven * (neighbours(topology) if roads_met is None else roads_met)
             self.report.assumed["edges end with a delay at a junction"] = int((roads_met > 2).sum())
             source = junctions.delayed(source, roads_met)
+        step_s = self.step_s or suitable_step_s(source)
+        if self.step_s is None:
+            why = "" if step_s == 1 else ", which suits roads this long"
+            self.report.notes.append(f"The time step is {step_s:g} s{why}; --step sets another.")
         try:
-            times = round_to_steps(source, self.step_s, partial(self.progress, "Rounding times"))
+            times = round_to_steps(source, step_s, partial(self.progress, "Rounding times"))
         except TooLongError as error:
             raise DataError(f"{self.path}, {where(error.row)}: {error}") from None
         self.report.assumed["edges have travel times that are modelled, not measured"] = modelled

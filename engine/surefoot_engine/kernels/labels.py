@@ -1,16 +1,15 @@
-"""Partial routes: their arrival curves, their bounds, and dominance between them."""
+"""Partial routes: their arrival curves and their bounds."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from surefoot_engine.kernels.arrival import Buffers
-from surefoot_engine.kernels.bands import HOPELESS, SURE, clearly_below, first_below, first_under
+from surefoot_engine.kernels.bands import HOPELESS, SURE, first_under
 from surefoot_engine.kernels.compiler import inlined, reduction, routine
 from surefoot_engine.kernels.convolution import convolve
 from surefoot_engine.kernels.lanes import BLOCK, filled, store
 from surefoot_engine.kernels.scalars import signed, single, unsigned
-from surefoot_engine.kernels.turns import Turns
 from surefoot_engine.util.arrays import F32, F64, I32, I64
 
 NONE = -1
@@ -18,10 +17,6 @@ SAME_MEAN_S = 1e-7
 
 LABELS, USED, QUEUED, WORK = range(4)
 """The counters of `Labels`. Work is counted in multiply-adds, or what takes as long."""
-_COMPARISON = 2000
-_CLEARLY = 2e-6
-"""A lead in chance that is neither rounding nor a tie."""
-_SHARE = 0.6
 
 LABEL = np.dtype(
     [
@@ -159,87 +154,3 @@ def bound(
             t = steps[b, k] - zero
             risk += weights[k] * (1.0 if t < 0 else out[unsigned(t - start)] if t < end else 0.0)
         risks[b] = risk
-
-
-@inlined
-def _no_later(rival: np.void, label: np.void, values: F32, top: int) -> bool:
-    """Whether the rival is as likely to have arrived at every step up to `top`, and no slower."""
-    lo, hi = label["lo"], min(label["hi"], top + 1)
-    if rival["mean_s"] > label["mean_s"] + SAME_MEAN_S or min(rival["lo"], top + 1) > lo:
-        return False
-    own, theirs, end = label["at"] - lo, rival["at"] - rival["lo"], min(rival["hi"], top + 1)
-    if end > hi and values[theirs + hi] > 2 * SURE:
-        return False
-    end, middle = min(end, hi), (lo + hi) >> 1
-    # Curves that cross mostly differ in the middle, where one look settles it.
-    if lo <= middle < end and clearly_below(values[own + middle], values[theirs + middle]):
-        return False
-    return bool(first_below(values, own, values, theirs, lo, end) >= end)
-
-
-@reduction
-def _excess(values: F32, theirs: int, own: int, start: int, end: int, scale: float) -> float:
-    """How far the one's chances of arriving at each step exceed `scale` times the other's."""
-    total = single(0)
-    for t in range(start, end):
-        a = values[unsigned(theirs + t - 1)] - values[unsigned(theirs + t)]
-        b = values[unsigned(own + t - 1)] - values[unsigned(own + t)]
-        total += max(a - scale * b, single(0))
-    return float(total)
-
-
-@inlined
-def _too_far_ahead(rival: np.void, label: np.void, values: F32, top: int, room: float) -> bool:
-    """Whether the rival does clearly better on any way on with which the label stays in the race.
-
-    A way on falls short of the policy by some d(t) from 0 to 1, for an arrival at t. That costs the
-    label Σ b(t) d(t), which may be at most `room`. For any λ > 0 it costs the rival at most λ room
-    more, plus the excess of its own a(t) over (1 + λ) b(t). The rival's lead must cover both.
-    """
-    lead = values[label["risks"]] - values[rival["risks"]] - _CLEARLY
-    if lead <= 0:
-        return False
-    own, theirs = label["at"] - label["lo"], rival["at"] - rival["lo"]
-    start, last = max(label["lo"], rival["lo"]), min(label["hi"], rival["hi"], top)
-    if start > last:
-        return False
-    # Where their bands do not overlap, all of the rival's chance is in excess.
-    outside = 1 - values[theirs + start - 1]
-    outside += values[theirs + last] - values[theirs + min(rival["hi"], top)]
-    scale = single(1 + _SHARE * lead / room)
-    return bool(
-        outside + _excess(values, theirs, own, start, last + 1, scale) < (1 - _SHARE) * lead
-    )
-
-
-@routine
-def dominated(
-    label: np.void, labels: Labels, turns: Turns, top: int, most_rivals: int, room: float
-) -> bool:
-    """Whether a label extended at the same vertex does at least as well on any way on.
-
-    Arrivals after step `top` are too late. `room` is how much the label's one risk may rise before
-    it is of no interest, or 0 if that is not known.
-
-    The other may be unable to turn back the way it came. Then it takes a second, from another road.
-    A label with `most_rivals` counts as dominated too, which is not exact.
-    """
-    other, rivals, beaten = labels.latest[label["vertex"]], 0, False
-    one_road = NONE
-    while other != NONE and not beaten:
-        rival = labels.rows[other]
-        other, rivals = rival["earlier"], rivals + 1
-        beaten = _no_later(rival, label, labels.values, top)
-        if room > 0 and not beaten:
-            beaten = _too_far_ahead(rival, label, labels.values, top, room)
-        if (
-            beaten
-            and len(turns.road)
-            and rival["came_by"] != NONE
-            and turns.steps[rival["came_by"]]
-        ):
-            road = turns.road[rival["came_by"]]
-            same = label["came_by"] != NONE and road == turns.road[label["came_by"]]
-            beaten, one_road = same or (one_road != NONE and one_road != road), road
-    labels.counters[WORK] += rivals * _COMPARISON
-    return beaten or rivals >= most_rivals

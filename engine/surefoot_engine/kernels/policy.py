@@ -286,17 +286,15 @@ def lower_potentials(solver: Solver, horizon: int, potentials: U16) -> None:
 
 
 @kernel
-def time_left(arcs: Arcs, metric: Metric, sources: Ends, budget: int, hi: I32, heap: Heap) -> int:
-    """Sets `hi`, all 0, to one past the most time that a guided vehicle can have at each vertex.
+def time_left(arcs: Arcs, metric: Metric, hi: I32, heap: Heap) -> int:
+    """Spreads `hi`, one past the time left where vehicles start, to the most at each vertex.
 
     It takes only edges that are open with that much time left. Returns how many arcs those are.
     """
     size = used = 0
-    for k in range(len(sources.vertex)):
-        v, left = sources.vertex[k], budget + 1 - sources.taps.steps[sources.taps.first[k]]
-        if left > hi[v]:
-            hi[v] = left
-            size = push(heap, size, -float(left), v)
+    for v in range(len(hi)):
+        if hi[v]:
+            size = push(heap, size, -float(hi[v]), v)
     while size:
         key, v = heap.keys[1], heap.items[1]
         size = drop_least(heap, size)

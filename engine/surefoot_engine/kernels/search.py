@@ -12,6 +12,7 @@ from surefoot_engine.kernels.arrival import Buffers
 from surefoot_engine.kernels.bands import Curve
 from surefoot_engine.kernels.compiler import gil_kernel, inlined, kernel, routine
 from surefoot_engine.kernels.convolution import copy, stage
+from surefoot_engine.kernels.dominance import Race, dominated, set_best_case
 from surefoot_engine.kernels.heap import Heap, drop_least, push
 from surefoot_engine.kernels.labels import (
     LABELS,
@@ -24,7 +25,6 @@ from surefoot_engine.kernels.labels import (
     Labels,
     Sharing,
     bound,
-    dominated,
     extend,
 )
 from surefoot_engine.kernels.lanes import BLOCK
@@ -142,7 +142,7 @@ def search(
     rows, values, counters, policy = labels.rows, labels.values, labels.counters, goal.policy
     top, budgets = signed(goal.budgets.steps[-1, 0]), len(best.risk)
     most_work = max(goal.max_labels * WORK_A_LABEL, _LEAST_WORK)
-    size, turns = counters[QUEUED], goal.turns
+    size, turns, no_race = counters[QUEUED], goal.turns, Race(0.0, buffers.out[:0])
     if not counters[LABELS]:
         _start(goal, labels, best)
         size = push(heap, size, 0.0, 0)
@@ -153,10 +153,13 @@ def search(
         v = parent["vertex"]
         if index:
             key = _key(parent, labels, goal, best, budget)
-            room = best.least_risk[0] + TOLERANCE - values[parent["risks"]] if budgets == 1 else 0.0
-            if key >= budget + 1 or dominated(
-                parent, labels, turns, top - policy.lo[v], goal.most_rivals, room
-            ):
+            last, race = top - policy.lo[v], no_race
+            if budgets == 1 and key < 1 and labels.latest[v] != NONE:
+                band = sharing.staged[: unpack(policy, v, top, sharing.staged)]
+                set_best_case(parent, band, policy.lo[v], goal.budgets, buffers.out)
+                steps = min(parent["hi"], last) - parent["lo"] + 1
+                race = Race(1 - best.least_risk[0] - TOLERANCE, buffers.out[: max(steps, 0)])
+            if key >= budget + 1 or dominated(parent, labels, turns, last, goal.most_rivals, race):
                 size = drop_least(heap, size)
                 if budget + 1 <= key < np.inf:
                     size = push(heap, size, key, index)
@@ -221,7 +224,9 @@ def search(
             )
             # Beyond so many taps an FFT takes over, and a short convolution is mostly copying.
             counters[WORK] += min(tap1 - tap0 + 16, 1024) * (label["hi"] - label["lo"])
-            if w != NONE and dominated(label, labels, turns, top - ahead_lo, goal.most_rivals, 0.0):
+            if w != NONE and dominated(
+                label, labels, turns, top - ahead_lo, goal.most_rivals, no_race
+            ):
                 continue
             ahead = 0 if w == NONE else unpack(policy, w, top, sharing.staged[BLOCK:])
             bound(label, values, ahead, ahead_lo, goal.budgets, sharing, buffers)

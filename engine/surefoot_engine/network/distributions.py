@@ -70,6 +70,13 @@ class Distributions:
     def arrays(self) -> tuple[NDArray[Any], ...]:
         return self.first, self.family, self.weight, self.mean_s, self.sd_s, self.min_s
 
+    def variances_s2(self) -> F64:
+        """Each row's, were it without its floor."""
+        starts, mean_s = self.first[:-1], self.mean_s
+        squares = np.add.reduceat(self.weight * (mean_s**2 + self.sd_s**2), starts)
+        means_s = np.add.reduceat(self.weight * mean_s, starts)
+        return np.asarray(np.maximum(squares - means_s**2, 0.0))
+
     def spread(self, where: Bools) -> "Distributions":
         """These rows where `where` is true, with blank rows between them."""
         min_s = np.zeros(len(where))

@@ -3,11 +3,13 @@
 Any order gives the same answers, and a good one gives them quickly. It needs no travel times.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from surefoot_engine.network.graph import Graph
+from surefoot_engine.network.network import Network
 from surefoot_engine.network.segments import kept_with
 from surefoot_engine.network.topology import Topology
 from surefoot_engine.util.arrays import I32, frozen
@@ -25,6 +27,11 @@ def order_of(topology: Topology) -> I32:
     if stored is not None and len(stored) in (0, len(graph.node)):
         return stored
     return frozen(_minimum_degree(graph) if len(graph.out_edge) else [], np.int32)
+
+
+def with_order(network: Network) -> Network:
+    """For a network that other processes get copies of, so that not each has to work it out."""
+    return replace(network, topology=replace(network.topology, order=order_of(network.topology)))
 
 
 def _minimum_degree(graph: Graph) -> Any:

@@ -5,6 +5,8 @@ step, and a share of its mass then moves by one step to make up for what that di
 """
 
 from collections.abc import Callable, Iterator
+from dataclasses import fields
+from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -15,12 +17,16 @@ from surefoot_engine.errors import InvalidArgumentError
 from surefoot_engine.kernels.taps import Taps
 from surefoot_engine.network.distributions import Distributions, Family
 from surefoot_engine.network.travel_times import TravelTimes
-from surefoot_engine.util.arrays import F32, F64, I32, I64, U8, offsets
+from surefoot_engine.util.arrays import F32, F64, I32, I64, U8, frozen, offsets
+from surefoot_engine.util.records import made
 
 _CHUNK_TAPS = 1 << 16
 _LEAST_MASS = 1e-12
 _WHOLE = 1e-9
 """A time this close to a whole step is one: 0.3 / 0.1 is not 3 in binary."""
+_STEPS_S = (2.0, 5.0, 10.0, 15.0, 30.0, 60.0)
+"""Each divides a minute, so that budgets in minutes are whole steps."""
+_WIDTH_SD, _MANY_TAPS, _MANY_TAPS_AN_EDGE = 10, 10_000_000, 200
 
 
 class TooLongError(InvalidArgumentError):
@@ -48,6 +54,18 @@ def check_step(step_s: float | None) -> float:
     return limits.check_range(step_s, limits.MIN_STEP_S, limits.MAX_STEP_S, "step_s", " s")
 
 
+def suitable_step_s(source: Distributions) -> float:
+    """1 s, unless edges are so long that it makes a network large and slow for nothing.
+
+    Then it is at most a third of the edges' mean deviation, and adds about 1% to their variance.
+    """
+    taps = _WIDTH_SD * source.sd_s.sum()
+    if not taps > max(_MANY_TAPS, _MANY_TAPS_AN_EDGE * len(source)):
+        return limits.DEFAULT_STEP_S
+    most_s = np.sqrt(source.variances_s2()).mean() / 3
+    return max((step_s for step_s in _STEPS_S if step_s <= most_s), default=limits.DEFAULT_STEP_S)
+
+
 def round_to_steps(
     source: Distributions, step_s: float, progress: Callable[[int, int], object] | None = None
 ) -> TravelTimes:
@@ -71,6 +89,27 @@ def round_to_steps(
                 progress(stop, len(source))
     taps = Taps(first, steps[: first[-1]], masses[: first[-1]])
     return TravelTimes(step_s, taps, _row_means(source, parts) * step_s, source)
+
+
+class _RoundedLater(TravelTimes):
+    """Its taps are made when they are first read."""
+
+    @cached_property
+    def taps(self) -> Taps:
+        return round_to_steps(self.source, self.step_s).taps
+
+    def __reduce__(self) -> tuple[type[TravelTimes], tuple[object, ...]]:
+        return TravelTimes, tuple(getattr(self, each.name) for each in fields(self))
+
+
+def with_step(times: TravelTimes, step_s: float) -> TravelTimes:
+    """The same times on another grid. A fine one can take a minute, which a refusal is spared."""
+    with np.errstate(all="ignore"):
+        parts = _measure(times.source, step_s)
+        _check_taps(offsets(parts.high - parts.low + 1)[times.source.first])
+    kept = {each.name: getattr(times, each.name) for each in fields(times) if each.name != "taps"}
+    mean_s = frozen(_row_means(times.source, parts) * step_s, np.float64)
+    return made(_RoundedLater, **kept | {"step_s": step_s, "mean_s": mean_s})
 
 
 def exact_means(source: Distributions) -> F64:

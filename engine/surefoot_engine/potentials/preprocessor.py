@@ -29,7 +29,6 @@ from surefoot_engine.potentials.files import (
 from surefoot_engine.potentials.regions import partition
 from surefoot_engine.potentials.store import PotentialStore
 from surefoot_engine.query.conditions import Conditions, costs_of
-from surefoot_engine.query.ends import arriving
 from surefoot_engine.query.lookup import Lookup
 from surefoot_engine.query.solving import solve_table
 from surefoot_engine.query.workspace import borrow
@@ -116,8 +115,7 @@ class Preprocessor:
             if origins is None:
                 return policy_potentials(conditions, node, horizon_s, cancel)
             with borrow(costs.topology, cancel) as workspace:
-                target, steps = arriving(costs, Spot(node)), conditions.clock.top(horizon_s)
-                table = solve_table(costs, workspace, target, steps)
+                table = solve_table(costs, workspace, Spot(node), conditions.clock.top(horizon_s))
             return path_potentials(Lookup(conditions, table), origins, horizon_s, cancel)
 
         self._prepare()  # A folder that cannot be written is better found before the work.

@@ -1,6 +1,7 @@
-"""Finding the potentials that a query may use. Files are seen as soon as they appear."""
+"""Finding the potentials that a query may use. Files are seen a moment after they appear."""
 
 import os
+import time
 import zlib
 from collections.abc import Hashable
 from pathlib import Path
@@ -19,6 +20,8 @@ from surefoot_engine.util.byte_cache import ByteCache
 
 _OPEN_FILES = 128
 """Each mapped file holds a descriptor."""
+_RECHECK_S = 0.005
+"""Most networks have no potentials, and to find that out again is a tenth of a short query."""
 
 
 def split_sparse(payload: memoryview) -> tuple[I32, U16]:
@@ -30,14 +33,17 @@ def split_sparse(payload: memoryview) -> tuple[I32, U16]:
 class PotentialStore:
     def __init__(self, home: Path | None) -> None:
         self.folder = None if home is None else str(home / "potentials")
+        self._none_until = 0.0
         self._files: ByteCache[Hashable, tuple[memoryview | None, int]] = ByteCache(_OPEN_FILES)
 
     def sets(self) -> list[PotentialSet]:
         try:
             names = os.listdir(self.folder) if self.folder else []
         except OSError:
-            return []
-        return list(filter(None, map(set_named, names)))
+            names = []
+        sets = list(filter(None, map(set_named, names)))
+        self._none_until = 0.0 if sets else time.monotonic() + _RECHECK_S
+        return sets
 
     def open(
         self, stored: PotentialSet, name: str, partition: int | None = None
@@ -89,6 +95,8 @@ class PotentialStore:
 
     def _current(self, costs: Costs) -> list[PotentialSet]:
         """Those for these travel times, the finest grid first."""
+        if time.monotonic() < self._none_until:
+            return []
         sets = (each for each in self.sets() if each.fingerprint == costs.fingerprint)
         return sorted(sets, key=lambda stored: -stored.grid)
 

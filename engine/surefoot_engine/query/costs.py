@@ -5,7 +5,6 @@ from functools import cached_property
 import numpy as np
 
 from surefoot_engine.kernels.chernoff import measure
-from surefoot_engine.kernels.policy import Metric
 from surefoot_engine.kernels.shortest import Arcs
 from surefoot_engine.kernels.turns import BANNED, Turns
 from surefoot_engine.network.topology import Topology
@@ -23,7 +22,6 @@ class Costs:
         self.graph = graph = topology.graph
         self.outgoing, self.incoming = Arcs(*graph.outgoing), Arcs(*graph.incoming)
         self.all_open = frozen(np.zeros(topology.edge_count, np.uint16), np.uint16)
-        self.metric = Metric(times.taps, times.mean_s, self.all_open)
         self._ladder: dict[int, Ruler] = {}
         self._ratios: dict[int, float] = {}
 

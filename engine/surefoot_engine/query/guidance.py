@@ -80,8 +80,10 @@ class Navigator:
             span = slice(taps.first[move.row], taps.first[move.row + 1])
             mass = taps.mass[span].astype(np.float64)
             return float(mass[taps.steps[span] > steps].sum() / mass.sum())
-        if covered is not None and steps - taps.steps[taps.first[move.row]] >= covered[move.vertex]:
-            return 1.0
+        if covered is not None:
+            left = min(steps - taps.steps[taps.first[move.row]], self.table.bands.hi[move.vertex])
+            if left >= covered[move.vertex]:
+                return 1.0
         return risk_after(self.table.bands, move.vertex, taps, move.row, steps)
 
     def choose(self, moves: list[Move], steps: int, vertex: int | None) -> Move:

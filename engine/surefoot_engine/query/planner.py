@@ -15,7 +15,8 @@ from surefoot_engine.query.lookup import Lookup
 from surefoot_engine.query.paths import TimedPath
 from surefoot_engine.query.replies import route_reply, unreachable_reply
 from surefoot_engine.query.routing import Choice, Plan, best_route, least_budget
-from surefoot_engine.query.solving import PolicyTable, solve_table
+from surefoot_engine.query.sizing import most_bytes
+from surefoot_engine.query.solving import Origins, PolicyTable, solve_table
 from surefoot_engine.query.trip import TripQuery
 from surefoot_engine.query.workspace import Workspace, borrow
 from surefoot_engine.results import Frontier, Pruning, Route, Status
@@ -70,21 +71,24 @@ class Planner:
         self,
         spot: Spot,
         steps: int,
-        origin: Spot | None = None,
+        origins: Origins | None = None,
         *,
         pruned: bool = True,
         zero_delay: bool = False,
     ) -> PolicyTable:
+        """With `origins`, only as much as vehicles from there can use."""
         costs = self.conditions.costs
         potentials = self._potentials.for_policy(costs, spot, steps) if pruned else None
         with borrow(costs.topology, self.cancel) as workspace:
-            target = arriving(costs, spot)
             if zero_delay:
                 from surefoot_engine.query.zero_delay import solve_zero_delay
 
-                return solve_zero_delay(costs, workspace, target, steps, potentials)
-            source = leaving(costs, origin) if origin else None
-            return solve_table(costs, workspace, target, steps, potentials, source)
+                return solve_zero_delay(costs, workspace, arriving(costs, spot), steps, potentials)
+            return solve_table(costs, workspace, spot, steps, potentials, origins)
+
+    def would_keep(self, steps: int) -> bool:
+        """Whether a whole policy that reaches so far is sure to fit the cache."""
+        return most_bytes(self.conditions.costs, steps) <= self._tables.capacity_bytes
 
     def keep(self, table: PolicyTable) -> PolicyTable:
         """Caches a whole table, unless one that reaches further is there."""
@@ -111,6 +115,13 @@ class Planner:
             if not trip.known:
                 return unreachable_reply(self.conditions, plan, budget_s)
             return route_reply(self.conditions, trip, best_route(plan, budget_s, max_labels))
+
+    def quickest(self, start: Spot, end: Spot) -> TimedPath | None:
+        """The route with the least expected time, if there is a way."""
+        with borrow(self.conditions.costs.topology, self.cancel) as workspace:
+            trip = self._trip(workspace, start, end)
+            Plan(trip, warm=self.warm(end, 0))
+            return trip.least_expected if trip.known else None
 
     def choose(self, start: Spot, end: Spot, budget_s: float) -> tuple[Choice, TimedPath] | None:
         """The best route and the quickest, without a reply. None if there is no way."""

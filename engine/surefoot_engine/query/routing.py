@@ -18,6 +18,8 @@ from surefoot_engine.query.trip import TripQuery
 from surefoot_engine.results import Pruning, Stats
 from surefoot_engine.util.arrays import I32, U16
 
+_FIRST_LABELS = 5000
+"""Few searches need more. Those that do are first given a better route to beat."""
 _NARROW = 8
 
 
@@ -79,17 +81,20 @@ def _improve(
     max_labels: int,
     least_chance: float = 0,
 ) -> Choice:
-    def run(**options: int) -> Outcome:
+    def run(most_labels: int, **options: int) -> Outcome:
         given, budgets_s = trip.likeliest(budget_s), np.array([budget_s])
-        found = search(trip, heuristic, budgets_s, given, max_labels, least_chance, **options)
+        found = search(trip, heuristic, budgets_s, given, most_labels, least_chance, **options)
         if found.label[0] != NONE:
             trip.learn(path_of(trip, found.label[0]))
         return found
 
-    found = run()
+    found = run(min(max_labels, _FIRST_LABELS))
+    if found.least_risk is not None and max_labels > _FIRST_LABELS:
+        # A best-first search finishes few routes, and a good one lets it drop many more labels.
+        run(max_labels, most_rivals=1)
+        found = run(max_labels)
     if found.least_risk is not None:
-        # A best-first search that is cut short has finished few routes. A narrow one gets through.
-        run(most_rivals=_NARROW)
+        run(max_labels, most_rivals=_NARROW)
     made = heuristic.stats
     stats = Stats(made.pruning, made.edges_considered, found.labels, made.warm)
     bound = None if found.least_risk is None else 1 - float(found.least_risk[0])

@@ -4,9 +4,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from surefoot_engine import limits
-from surefoot_engine.errors import InvalidArgumentError
 from surefoot_engine.kernels import policy as kernel
 from surefoot_engine.kernels.bands import Bands
 from surefoot_engine.kernels.packed import Packed, new_packed, pack
@@ -14,11 +13,24 @@ from surefoot_engine.kernels.policy import Metric
 from surefoot_engine.kernels.shortest import NEVER
 from surefoot_engine.network.spot import Spot
 from surefoot_engine.query.costs import Costs
-from surefoot_engine.query.ends import Connectors
+from surefoot_engine.query.ends import Connectors, arriving
 from surefoot_engine.query.index import index_of
+from surefoot_engine.query.sizing import check_policy, check_size
 from surefoot_engine.query.workspace import Workspace, enlarged
 from surefoot_engine.results import Pruning, Stats
 from surefoot_engine.util.arrays import F64, I32, U16, Bools
+
+
+class Origins(NamedTuple):
+    """Where vehicles join the graph, and the most steps that each has left there."""
+
+    vertices: ArrayLike
+    steps: I32
+
+    @staticmethod
+    def of(source: Connectors, steps: int) -> "Origins":
+        first, soonest, _ = source.ends.taps
+        return Origins(source.ends.vertex, steps - soonest[first[:-1]])
 
 
 class Heuristic(NamedTuple):
@@ -60,14 +72,6 @@ def read_only(packed: Packed) -> Packed:
 def open_within(potentials: U16, steps: int) -> Bools:
     """Which edges are of use with at most `steps` left."""
     return potentials <= min(steps, NEVER - 1)
-
-
-def check_size(nbytes: int) -> None:
-    if nbytes > limits.MAX_POLICY_BYTES:
-        raise InvalidArgumentError(
-            f"the policy needs more than the limit of {limits.MAX_POLICY_BYTES >> 30} GiB; "
-            "use a longer step or less time"
-        )
 
 
 def expected_times(costs: Costs, workspace: Workspace, target: Connectors) -> F64:
@@ -114,31 +118,40 @@ def solve_heuristic(
     costs: Costs, workspace: Workspace, target: Connectors, opens: U16, horizon: int
 ) -> tuple[Packed, F64]:
     """The policy over the open edges, in scratch space, and expected times over all."""
+    check_policy(costs, workspace, target.spot, horizon)
     expected_s = expected_times(costs, workspace, target)
     bands = solve(costs, workspace, target, expected_s, opens, horizon).bands
     return _pack(bands, workspace.packing()), expected_s
 
 
+def within_reach(
+    costs: Costs, workspace: Workspace, origins: Origins, opens: U16
+) -> tuple[I32, int]:
+    """One past the most steps that any vehicle can have left at each vertex, and the arcs used."""
+    covered = np.zeros(len(costs.graph.node), np.int32)
+    np.maximum.at(covered, np.asarray(origins.vertices, np.int32), origins.steps + 1)
+    metric = Metric(costs.times.taps, costs.times.mean_s, opens)
+    return covered, kernel.time_left(costs.outgoing, metric, covered, workspace.heap)
+
+
 def solve_table(
     costs: Costs,
     workspace: Workspace,
-    target: Connectors,
+    destination: Spot,
     horizon: int,
     potentials: U16 | None = None,
-    source: Connectors | None = None,
+    origins: Origins | None = None,
 ) -> PolicyTable:
-    """The true policy: everywhere, or wherever a vehicle guided from `source` can come."""
+    """The true policy: everywhere, or wherever vehicles guided from `origins` can come."""
     opens = costs.all_open if potentials is None else potentials
     edges, covered = costs.topology.edge_count, None
-    if source:
-        covered = np.zeros(len(costs.graph.node), np.int32)
-        metric = costs.metric._replace(opens=opens)
-        used = kernel.time_left(
-            costs.outgoing, metric, source.ends, horizon, covered, workspace.heap
-        )
+    if origins is not None:
+        covered, used = within_reach(costs, workspace, origins, opens)
         edges = min(edges, used)
     elif potentials is not None:
         edges = int(np.count_nonzero(open_within(potentials, horizon)))
+    check_policy(costs, workspace, destination, horizon, covered)
+    target = arriving(costs, destination)
     expected_s = expected_times(costs, workspace, target)
     bands = solve(costs, workspace, target, expected_s, opens, horizon, covered=covered).bands
     stats = Stats(Pruning.NONE if potentials is None else Pruning.POLICY, edges)

@@ -1,7 +1,9 @@
 """A pace as a change of clock: how far through the network's times a trip is, minute by minute."""
 
+import bisect
 import math
 from datetime import UTC, datetime
+from functools import partial
 
 import numpy as np
 
@@ -12,6 +14,7 @@ from surefoot_engine.util.arrays import F64
 
 _TICK_S = 60
 """The pace is steady within each minute of the clock, whenever the trip left."""
+_TICKS_A_DAY = 86_400 // _TICK_S
 _FIRST_SPAN_S = 3 * 3600.0
 _MONDAY_S = 4 * 86_400
 """From the Unix epoch, a Thursday, to the next Monday."""
@@ -42,7 +45,7 @@ def work_by_minute(
     return clock_s, work_s
 
 
-def _offsets_s(pace: Pace, times_s: F64) -> F64 | float:
+def _offsets_s(pace: Pace, times_s: F64) -> F64:
     """From UTC to the wall clock, which may change on the way."""
     zone = find_zone(pace.time_zone)
 
@@ -50,9 +53,19 @@ def _offsets_s(pace: Pace, times_s: F64) -> F64 | float:
         offset = datetime.fromtimestamp(time_s, UTC).astimezone(zone).utcoffset()
         return offset.total_seconds() if offset else 0.0
 
-    if (first := offset_s(times_s[0])) == offset_s(times_s[-1]):
-        return first
-    return np.array(list(map(offset_s, times_s.tolist())))
+    def has_offset(wanted_s: float, time_s: float) -> bool:
+        return offset_s(time_s) == wanted_s
+
+    offsets_s = np.empty(len(times_s))
+    # No zone changes twice within a day, so a change is looked for only in a day that has one.
+    for start in range(0, len(times_s), _TICKS_A_DAY):
+        day_s = times_s[start : start + _TICKS_A_DAY].tolist()
+        first, last = offset_s(day_s[0]), offset_s(day_s[-1])
+        changed = partial(has_offset, last)
+        change = 0 if first == last else bisect.bisect(day_s, False, key=changed)
+        offsets_s[start : start + change] = first
+        offsets_s[start + change : start + len(day_s)] = last
+    return offsets_s
 
 
 class Timeline:

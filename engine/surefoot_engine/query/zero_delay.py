@@ -10,9 +10,9 @@ from surefoot_engine.kernels.zero_delay import HEAD, Curves, Links, cut_bands, m
 from surefoot_engine.query.costs import Costs
 from surefoot_engine.query.ends import Connectors
 from surefoot_engine.query.index import Ruler
+from surefoot_engine.query.sizing import check_size
 from surefoot_engine.query.solving import (
     PolicyTable,
-    check_size,
     expected_times,
     open_within,
     pack_table,

@@ -9,7 +9,7 @@ from surefoot_engine.importers.edge_table import read_edge_table, table_in
 from surefoot_engine.importers.job import Job
 from surefoot_engine.importers.sniffing import EDGE_TABLE, sniff
 from surefoot_engine.network.network import Network
-from surefoot_engine.network.rounding import TooLongError, check_step, round_to_steps
+from surefoot_engine.network.rounding import TooLongError, check_step, with_step
 from surefoot_engine.network.travel_times import TravelTimes
 from surefoot_engine.storage import folder as stored
 from surefoot_engine.storage.folder import HOME
@@ -50,10 +50,9 @@ def _with_step(network: Network, step_s: float) -> Network:
         if times.step_s == step_s:
             return times
         try:
-            fresh = round_to_steps(times.source, step_s)
+            return with_step(times, step_s)
         except TooLongError as error:
             raise InvalidArgumentError(f"on edge {error.row}, {error}", "step_s") from None
-        return replace(times, step_s=step_s, taps=fresh.taps, mean_s=fresh.mean_s)
 
     new = {times: rounded(times) for times in {network.times, *network.time_sets.values()}}
     time_sets = {name: new[times] for name, times in network.time_sets.items()}

@@ -66,7 +66,7 @@ def test_tables_and_tntp_get_the_new_parts_only_if_asked(tmp_path):
         plain, report = imported(tmp_path, text, columns=columns)
         asked, _ = imported(tmp_path, text, columns=columns, model=model)
         assert (plain.times.trip, plain.times.congestion) == (None, Congestion())
-        assert "[trip]" in report.lines()[-1]
+        assert any("[trip]" in line for line in report.lines())
         assert asked.times.trip.ends_s == 90
     assert asked.times.mean_s - plain.times.mean_s == pytest.approx([2.7, 0, 0], abs=0.05)
 

@@ -15,7 +15,7 @@ from grpc import StatusCode
 from surefoot.results import Place
 from surefoot.v1 import admin_pb2
 from surefoot_engine import Network, TrafficReport, apply_traffic, restore_traffic, save_traffic
-from surefoot_engine.internal import Overlay, base_digest, with_overlay
+from surefoot_engine.internal import Overlay, base_digest, with_order, with_overlay
 from surefoot_workers import reading
 from surefoot_workers.actors import placement
 from surefoot_workers.actors.preprocessing_pool import PreprocessingPool
@@ -65,6 +65,7 @@ class Coordinator:
             if self._seeded.is_set():
                 return
             network = await asyncio.to_thread(self._restore, network)
+            network = await asyncio.to_thread(with_order, network)
             self._stored = await asyncio.to_thread(ray.put, network)
             await self._registry.recover()
             self._network = network

@@ -9,7 +9,7 @@ from dataclasses import replace
 import ray
 
 import surefoot_engine as engine  # Its Router loads numba, and so is named only when it is needed.
-from surefoot_engine import TrafficRow, TrafficUpdate, apply_traffic
+from surefoot_engine import TrafficRow, TrafficUpdate, apply_traffic, internal
 from surefoot_engine.internal import Overlay, with_overlay
 from surefoot_workers.actors import placement
 from surefoot_workers.actors.local_potentials import LocalPotentials
@@ -105,6 +105,7 @@ def _at(router: engine.Router, overlay: Overlay | None) -> engine.Router:
 def _prepared(router: engine.Router) -> engine.Router:
     """Pays for the set-up that the first query would otherwise wait for."""
     topology = router.network.topology
+    internal.prepare_index(topology)
     if topology.edge_count:
         ends = topology.node_ids[topology.tail[0]], topology.node_ids[topology.head[0]]
         router.route(*ends, 0.0)
