@@ -150,6 +150,8 @@ class Backend(ABC):
 
     @cached_property
     def router(self) -> Routing:
+        if self.depart_at and not vars(self.args).get("arrive_by"):
+            self.remark_if_timeless("--depart-at")
         return self.departing(self.depart_at)
 
     @cached_property

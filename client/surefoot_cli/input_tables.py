@@ -84,7 +84,7 @@ def read_trips(
             "time_set": [name or None for name in table.texts("time_set", required=False)],
             "factor": table.numbers_or_errors("factor", limits.MIN_FACTOR, limits.MAX_FACTOR),
         }
-        also = ("date",) if table.labels.get("id", "id") == "id" else ("date", "id")
+        also = ("date",) if table.labels.get("id", "id").lower() == "id" else ("date", "id")
         for row, (name, others) in enumerate(zip(ids(table), table.others(*also), strict=True)):
             asked, when = {key: column[row] for key, column in cells.items()}, next(moments)
             if when[1] is None and asked["budget_s"] is None and asked["probability"] is None:

@@ -19,7 +19,7 @@ _QUANTITIES: dict[str, tuple[str, Mapping[str, float]]] = {
 }
 _WITHOUT_UNIT = (
     *("from", "to", "name", "family", "road_class", "signals", "histogram", "mixture"),
-    "directed",
+    *("directed", "oneway", "closed"),
 )
 NODE_COLUMNS = ("id", "lat", "lon")
 

@@ -2,7 +2,6 @@
 
 import hashlib
 import re
-import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -14,6 +13,7 @@ from surefoot_engine.errors import NotFoundError
 from surefoot_engine.network.graph import Graph, build_graph
 from surefoot_engine.network.roads import RoadRules
 from surefoot_engine.util.arrays import F64, I32, I64, U8, frozen
+from surefoot_engine.util.text import composed
 
 
 class Shapes(NamedTuple):
@@ -82,16 +82,18 @@ class Topology:
     def node_numbers(self) -> dict[str, int]:
         """Also by the composed spelling of an id that is stored with its accents apart."""
         numbers = dict(zip(self.node_ids, range(self.node_count), strict=True))
-        if not unicodedata.is_normalized("NFC", "\n".join(self.node_ids)):
-            composed = (unicodedata.normalize("NFC", node_id) for node_id in self.node_ids)
-            return dict(zip(composed, range(self.node_count), strict=True)) | numbers
+        if composed(ids := "\n".join(self.node_ids)) != ids:
+            return (
+                dict(zip(map(composed, self.node_ids), range(self.node_count), strict=True))
+                | numbers
+            )
         return numbers
 
     def node(self, node_id: str, field: str) -> int:
         """The number of a node. `field` names the argument for the error if there is none."""
         number = self.node_numbers.get(node_id)
         if number is None:
-            number = self.node_numbers.get(node_id := unicodedata.normalize("NFC", node_id))
+            number = self.node_numbers.get(node_id := composed(node_id))
         if number is None:
             hint = self._hint(node_id[:200])
             raise NotFoundError(f"the network has no node {node_id[:80]!r}{hint}", field)
@@ -116,7 +118,7 @@ class Topology:
     def _streets(self) -> dict[str, int]:
         """An edge of each street, by its name without case."""
         edges = dict(zip(self.names or (), range(self.edge_count), strict=False))
-        return {unicodedata.normalize("NFC", n).casefold(): e for n, e in edges.items() if n}
+        return {composed(n).casefold(): e for n, e in edges.items() if n}
 
     @cached_property
     def graph(self) -> Graph:

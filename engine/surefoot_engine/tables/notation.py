@@ -8,6 +8,7 @@ _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[{groups} '’\xa0\u202f]\d{{3}})+(?:[{mark}]\d*)?")
     for mark, groups in ((".", ","), (",", "."))
 }
+_SIGNS = str.maketrans("−\uff0d\uff0e\uff0c", "--.,")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _DECIMAL = re.compile(r"[+-]?(?:\d*|\d{1,3}(?:[.,]\d{3})+)([.,])\d+(?:[eE][+-]?\d+)?")
 
@@ -37,7 +38,7 @@ class Notation:
 
     def parse(self, word: str) -> float:
         """The value of `word`. A `ValueError` says what is wrong with it."""
-        word = word.replace("−", "-")
+        word = word.translate(_SIGNS)
         if _EITHER.fullmatch(word):
             mark = self._decide(word)
         else:

@@ -12,13 +12,15 @@ from pathlib import Path
 import numpy as np
 
 from surefoot_engine import limits
+from surefoot_engine.errors import DataError
 from surefoot_engine.tables.header import Layout, find_header, find_layout
-from surefoot_engine.tables.names import Names
+from surefoot_engine.tables.names import Names, words
 from surefoot_engine.tables.notation import Notation
 from surefoot_engine.tables.rows import Rows
 from surefoot_engine.tables.sheets import open_sheets
 from surefoot_engine.tables.table import Heading, Table
 from surefoot_engine.util.reading import quietly, remark_unread
+from surefoot_engine.util.units import ALL_UNITS, units_of
 
 _CHUNK_CHARS = 1 << 20
 
@@ -116,6 +118,8 @@ def _chunks(layout: Layout, heading: Heading, keep_rows: bool) -> Iterator[Table
         stop = source.chars + _CHUNK_CHARS
         for rows, numbers in batches:
             lines.append(numbers)
+            if not heading.first_values:
+                _refuse_units(rows[0], heading, f"{empty.name}, {empty.unit} {numbers[0]}")
             heading.notice(rows)
             whole = min(map(len, rows)) > last
             for column, (at, _) in found.items():
@@ -138,6 +142,15 @@ def _chunks(layout: Layout, heading: Heading, keep_rows: bool) -> Iterator[Table
         for twin in reversed([column for column in found if column not in layout.found]):
             table = _merged(table, twin.removeprefix("twin_"), twin)
         yield table
+
+
+def _refuse_units(first_row: list[str], heading: Heading, where: str) -> None:
+    """Else the row would fail alone, and those below it be read in the wrong unit."""
+    cells = {at: "".join(words(cell)) for at, cell in enumerate(first_row) if cell.strip()}
+    given = [column for column, (at, *_) in heading.positions.items() if at in cells]
+    measures = all(units_of(column) or column.endswith(("lat", "lon")) for column in given)
+    if given and measures and any(cells.values()) and ALL_UNITS.issuperset(cells.values()):
+        raise DataError(f"{where}: this is a row of units; put each in its header, as Time (min)")
 
 
 def _merged(table: Table, column: str, twin: str) -> Table:

@@ -1,7 +1,7 @@
 """A file as one or more sheets of lines, within the limits on a table's size."""
 
 import io
-import unicodedata
+import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -12,10 +12,11 @@ from typing import TextIO
 from surefoot_engine import limits
 from surefoot_engine.errors import DataError
 from surefoot_engine.util.files import ZIP, open_bytes
-from surefoot_engine.util.text import decoded
+from surefoot_engine.util.text import composed, decoded
 
-TITLE_LINES = 100
+_TITLE_LINES = 100
 _BLOCK_CHARS = 1 << 16
+_FENCE = re.compile(r"^```[a-z]*(?=\r?$)", re.MULTILINE)
 
 
 @dataclass
@@ -37,9 +38,9 @@ class Sheet:
         lines: list[str] = []
         for block in self.blocks():
             lines += block
-            if len(lines) >= TITLE_LINES or sum(map(len, lines)) > 16 * _BLOCK_CHARS:
+            if len(lines) >= _TITLE_LINES or sum(map(len, lines)) > 16 * _BLOCK_CHARS:
                 break
-        return lines[:TITLE_LINES]
+        return lines[:_TITLE_LINES]
 
 
 @contextmanager
@@ -63,10 +64,9 @@ def _blocks(text: TextIO, name: str) -> Iterator[list[str]]:
     count = 0
     while block := text.read(_BLOCK_CHARS):
         rest = text.readline(limits.MAX_CELL_CHARS)
-        block += rest
-        if not block.isascii():
-            # A byte-order mark in the middle is where two files were joined.
-            block = unicodedata.normalize("NFC", block).replace("\ufeff", "")
+        block = composed(block + rest)
+        if "```" in block:  # It was copied from a chat.
+            block = _FENCE.sub("", block)
         lines = io.StringIO(block, newline="").readlines()
         count += len(lines)
         if len(rest) == limits.MAX_CELL_CHARS:

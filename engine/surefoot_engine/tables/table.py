@@ -14,6 +14,7 @@ from surefoot_engine.tables.names import words as words_of
 from surefoot_engine.tables.notation import Notation
 from surefoot_engine.tables.writer import FORMULA
 from surefoot_engine.util.arrays import F64, I64, Bools, Ints, offsets
+from surefoot_engine.util.reading import remark
 from surefoot_engine.util.units import (
     CLOCK_FACES,
     SECONDS,
@@ -26,6 +27,7 @@ from surefoot_engine.util.units import (
 _NO_VALUE = frozenset(("", "-", "NA", "N/A", "n/a", "#N/A", "NULL", "null", "None", "NaN", "nan"))
 _FLAGS = dict.fromkeys(("1", "1.0", "true", "t", "yes", "y", "x", "wahr", "vrai", "ja"), 1)
 _FLAGS |= dict.fromkeys(("0", "0.0", "false", "f", "no", "n", "falsch", "faux", "nein"), 0)
+_TOTAL = re.compile(r"(?i)(grand |sub-?)?(totals?|sum|summe|gesamt):?")
 _WITH_UNIT = re.compile(r"(.{0,40}\d)\s*([a-zA-Z%][a-zA-Z/. ]{0,20})")
 
 
@@ -102,6 +104,8 @@ class Table:
 
     def error(self, row: int, column: str, message: str) -> DataError:
         label = self.labels.get(column, column)
+        if any(_TOTAL.fullmatch(texts[row]) for texts in self.cells.values()):
+            message += "; if this is a row of totals, remove it"
         return DataError(f"{self.name}, {self.unit} {self.lines[row]}, column {label}: {message}")
 
     def check(self, good: Bools, column: str, complaint: str) -> None:
@@ -318,6 +322,10 @@ class Table:
         try:
             return sign * parse_duration(typed, CLOCK_FACES.get(self.units.get(column, ""), 0))
         except AmbiguousError as error:
+            if self.unit == "row" and self.heading.cells:  # In a workbook.
+                label = self.labels.get(column, column)
+                remark(f"{self.name}: in {label}, a time such as 12:30 is hours and minutes")
+                return sign * parse_duration(typed, 60)
             advice = "write one of those, or put (h:mm) or (mm:ss) in the header"
             raise ValueError(f"{error}; {advice}") from None
         except ValueError:

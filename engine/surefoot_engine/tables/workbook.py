@@ -2,7 +2,6 @@
 
 import io
 import re
-import unicodedata
 import warnings
 import zipfile
 from collections.abc import Callable, Iterator
@@ -22,6 +21,7 @@ from surefoot_engine import limits
 from surefoot_engine.errors import DataError
 from surefoot_engine.util.files import too_packed
 from surefoot_engine.util.reading import current, remark
+from surefoot_engine.util.text import composed
 
 _BLOCK_ROWS = 100
 _MERGED = re.compile(rb'mergeCell ref="([A-Z]{1,3}\d{1,7}:[A-Z]{1,3}\d{1,7})"')
@@ -139,7 +139,7 @@ class _Workbook:
                     texts += [""] * (at + 1 - len(texts))
                     texts[at] = text
             line = ",".join(['"' + text.replace('"', '""') + '"' if text else "" for text in texts])
-            yield unicodedata.normalize("NFC", line.rstrip(",")) + "\n"
+            yield composed(line.rstrip(",")) + "\n"
 
 
 def _same(title: str, wanted: str) -> bool:
@@ -180,6 +180,8 @@ def _text(cell: Any) -> str:
         return f"{(value - datetime(1899, 12, 31)).days} days {value.time().isoformat()}"
     if isinstance(value, datetime) and not re.search("[hs]", cell.number_format, re.IGNORECASE):
         return value.isoformat(" ").removesuffix(" 00:00:00")
+    if isinstance(value, time) and not value.second and "s" not in cell.number_format.lower():
+        return f"{value:%H:%M}"
     if isinstance(value, datetime | date | time):
         return str(value)
     shown = cell.number_format or ""

@@ -1,6 +1,8 @@
 """Makes the next version of a network. The old one stays as it is for the queries still on it."""
 
 import hashlib
+import unicodedata
+from typing import Literal
 from dataclasses import replace
 
 import numpy as np
@@ -96,18 +98,24 @@ def with_overlay(network: Network, overlay: Overlay | None) -> Network:
         if network.traffic is None:
             return network
         return replace(_overlaid(network, Overlay("", 1, {})), traffic=None)
-    if overlay.base != base_digest(network):
+    if not has_base(network, overlay.base):
         raise InvalidArgumentError("the traffic was made for another network", "overlay")
     return _overlaid(network, overlay)
 
 
-def base_digest(network: Network) -> str:
+def has_base(network: Network, base: str) -> bool:
+    """Release 0.1.0 kept a table's accents apart if they were, and digested its ids that way."""
+    return base == base_digest(network) or base == base_digest(network, "NFD")
+
+
+def base_digest(network: Network, accents: Literal["NFD"] | None = None) -> str:
     """Equal for all versions of one network, at any step."""
     if network.traffic:
         return network.traffic.base
     topology = network.topology
     digest = hashlib.sha256(repr(sorted(network.time_sets)).encode())
-    digest.update("\0".join(topology.node_ids).encode())
+    ids = "\0".join(topology.node_ids)
+    digest.update((unicodedata.normalize(accents, ids) if accents else ids).encode())
     arrays = [topology.tail, topology.head, *([topology.shapes.first] if topology.shapes else [])]
     for array in arrays:
         digest.update(np.asarray(array, np.int64).tobytes())

@@ -16,7 +16,7 @@ from surefoot_engine.network.network import Network
 from surefoot_engine.network.overlay import Changes, Overlay
 from surefoot_engine.network.segments import segments_of
 from surefoot_engine.network.topology import Topology
-from surefoot_engine.traffic.apply import base_digest, with_overlay
+from surefoot_engine.traffic.apply import has_base, with_overlay
 from surefoot_engine.util import durable
 from surefoot_engine.util.files import reason
 
@@ -45,7 +45,7 @@ def save_traffic(network: Network) -> None:
     path = network.home / FILE
     with durable.writing(path), durable.locked(network.home):
         if path.exists():
-            with _opened(path, overlay.base) as (stored, kept):
+            with _opened(path, network) as (stored, kept):
                 if stored["version"] >= overlay.version:
                     if all(np.array_equal(kept.get(key), arrays[key]) for key in arrays):
                         return
@@ -62,7 +62,7 @@ def restore_traffic(network: Network) -> Network:
     """`network` with the traffic kept under its `home`, if that is newer than its own."""
     if network.home is None or not (network.home / FILE).exists():
         return network
-    with _opened(network.home / FILE, base_digest(network)) as (header, arrays):
+    with _opened(network.home / FILE, network) as (header, arrays):
         if header["version"] <= network.version:
             return network
         changes = {
@@ -76,7 +76,7 @@ def restore_traffic(network: Network) -> Network:
 
 
 @contextmanager
-def _opened(path: Path, base: str) -> Iterator[tuple[dict[str, Any], Any]]:
+def _opened(path: Path, network: Network) -> Iterator[tuple[dict[str, Any], Any]]:
     """The header and arrays of the file. The zip format checks each array's CRC as it is read."""
     try:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
@@ -86,7 +86,7 @@ def _opened(path: Path, base: str) -> Iterator[tuple[dict[str, Any], Any]]:
                     f"{path} has format {header['format']}, and this Surefoot reads format "
                     f"{FORMAT_VERSION}; upgrade Surefoot, or {_WAY_OUT}"
                 )
-            if header["base"] != base:
+            if not has_base(network, header["base"]):
                 raise DataError(
                     f"{path} holds traffic for another network, or for this one before it was "
                     f"edited; {_WAY_OUT}"

@@ -1,6 +1,7 @@
 """Dense numbers for users' node ids."""
 
 import re
+import unicodedata
 from collections.abc import Collection, Iterable
 
 import numpy as np
@@ -10,7 +11,7 @@ from surefoot_engine.errors import DataError
 from surefoot_engine.util.arrays import I32
 from surefoot_engine.util.reading import remark
 
-_AS_FLOAT = re.compile(r"^(-?\d+)[.,]0+$", re.MULTILINE)
+_TRIVIAL = re.compile(r"[.,]0*$", re.MULTILINE)
 _ROUNDED = re.compile(r"^\d[.,]\d+E\+\d\d$", re.MULTILINE)
 
 
@@ -26,13 +27,16 @@ class Numbering(dict[str, int]):
 
 
 def remark_lookalikes(name: str, ids: Collection[str]) -> None:
-    """Warns of ids that a spreadsheet or pandas has rewritten as numbers."""
+    """Warns of ids that were probably meant as one, or that a spreadsheet has rounded."""
     lines = "\n".join(ids)
-    twins = (found for found in _AS_FLOAT.finditer(lines) if found[1] in ids)
-    if (".0" in lines or ",0" in lines) and (found := next(twins, None)):
-        remark(
-            f"{name}: both {found[1]} and {found[0]} occur; ids are text, so these are two nodes"
+    plain = _TRIVIAL.sub("", unicodedata.normalize("NFKC", lines).casefold())
+    if plain != lines and len(set(keys := plain.split("\n"))) < len(keys) == len(ids):
+        seen: dict[str, str] = {}
+        key, second = next(
+            (k, i) for k, i in zip(keys, ids, strict=True) if seen.setdefault(k, i) != i
         )
+        both = f"{seen[key][:40]} and {second[:40]}"
+        remark(f"{name}: both {both} occur; ids are text, so these are not the same")
     if "E+" in lines and (found := _ROUNDED.search(lines)):
         remark(f"{name}: the id {found[0]} looks rounded by a spreadsheet; save ids as text")
 

@@ -3,13 +3,15 @@
 import codecs
 import io
 import re
+import unicodedata
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
 from typing import BinaryIO, TextIO
 
 from surefoot_engine.errors import DataError
+from surefoot_engine.util.code_pages import WESTERN, detect_code_page
 from surefoot_engine.util.files import ZIP, open_bytes
 from surefoot_engine.util.reading import current, remark
 
@@ -31,18 +33,9 @@ _NOT_TEXT = {
     b"PAR1\x15": "Parquet; save the table as CSV",
     b"%PDF-": "a PDF; save the table as .xlsx or CSV",
 }
-_WESTERN = "cp1252"
-_CODE_PAGES = (
-    *(_WESTERN, "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874"),
-    *("cp932", "gb18030", "big5hkscs", "cp949", "euc_jis_2004", "koi8-r", "cp866", "iso8859-2"),
-)
-"""What spreadsheets and databases save. With rarer ones to choose from, short texts go wrong."""
-_WESTERN_LEAD = 0.75
-_NO_CLUE = 0.01
-"""Western text is the commonest. So it wins with this share of the best confidence, and where a
-few lone accents give less confidence than this."""
 _STRAY_BYTES = "surefoot.windows-1252"
 _CELL = re.compile(rb'[^\r\n\t,;"]+')
+_ACCENT = re.compile(rb"\xc3[\x80-\xbf]")
 _SAMPLE_CELLS = 1000
 _SAMPLE_BLOCKS = 3
 _ADVICE = "name its encoding with --encoding, or save it as UTF-8"
@@ -66,6 +59,15 @@ def decoded(stream: BinaryIO, name: str, most_lines: float = float("inf")) -> It
     except UnicodeError:
         shown = encoding.removesuffix("-sig")
         raise DataError(f"{name}: this is not valid {shown} text; {_ADVICE}") from None
+
+
+def composed(text: str) -> str:
+    """One spelling for texts that look the same: accents composed, and only plain spaces."""
+    if text.isascii():
+        return text
+    # A byte-order mark in the middle is where two files were joined.
+    plain = text.replace("\xa0", " ").replace("\u200b", "").replace("\ufeff", "")
+    return unicodedata.normalize("NFC", plain)
 
 
 def marked_encoding(start: bytes) -> str | None:
@@ -104,19 +106,24 @@ def _encoding(stream: BinaryIO, name: str, most_lines: float) -> str:
             if strays and len(cells) < _SAMPLE_CELLS and (samples_left := samples_left - 1) >= 0:
                 cells |= dict.fromkeys(cell for cell in _CELL.findall(block) if not cell.isascii())
         block = stream.read(1 << 20)
-    bad += len(decoder.decode(b"", final=True))
-    foreign = [cell for cell in islice(cells, 10 * _SAMPLE_CELLS) if not _is_utf8(cell)]
-    # Text in a code page is valid UTF-8 only here and there, by accident, and seldom a whole cell.
-    if marked or not bad or (good and len(foreign) <= 0.8 * min(len(cells), 10 * _SAMPLE_CELLS)):
+    if cut_short := decoder.getstate()[0]:
+        bad, cells[cut_short] = bad + 1, None
+    sample = list(islice(cells, 10 * _SAMPLE_CELLS))
+    foreign = [cell for cell in sample if not _is_utf8(cell)]
+    # Text in a code page is valid UTF-8 only here and there, by accident: seldom a whole cell, and
+    # seldom as Western accents.
+    accents = sum(len(_ACCENT.findall(cell)) for cell in foreign)
+    is_mixed = good > 2 * bad or len(foreign) < 0.8 * len(sample) or accents >= max(bad / 2, 2)
+    if marked or not bad or is_mixed or not foreign:
         unicode = marked or "utf-8"
         if bad and not given:
-            remark(f"{name}: UTF-8 with some text in another encoding, which is read as {_WESTERN}")
+            remark(f"{name}: UTF-8 with some text in another encoding, which is read as {WESTERN}")
         elif given and (marked or good) and not codecs.lookup(given).name.startswith("utf"):
             if bad and not marked:
                 return given
             remark(f"{name}: read as {unicode.removesuffix('-sig')}, which it is, not as {given}")
         return unicode
-    return given or _code_page(foreign[:_SAMPLE_CELLS] or [*cells], name)
+    return given or _code_page(foreign[:_SAMPLE_CELLS], name)
 
 
 def _is_utf8(cell: bytes) -> bool:
@@ -125,23 +132,9 @@ def _is_utf8(cell: bytes) -> bool:
 
 def _code_page(cells: list[bytes], name: str) -> str:
     """Detected from the cells that are not ASCII, since numbers would only drown them."""
-    import chardet
-
-    sample = b"\n".join(cell for cell in cells if len(cell) < 1000) or cells[0][:1000]
-    guesses = chardet.detect_all(
-        sample + b"\n", ignore_threshold=True, include_encodings=_CODE_PAGES, compat_names=False
-    )
-    confidence: dict[str, float] = {}
-    for guess in guesses:
-        with suppress(UnicodeError, LookupError):
-            sample.decode(page := guess["encoding"] or "?")
-            confidence.setdefault(page, guess["confidence"])
-    if not confidence:
+    page = detect_code_page(b"\n".join(c for c in cells if len(c) < 1000) or cells[0][:1000])
+    if page is None:
         raise DataError(f"{name}: this is not UTF-8, nor a code page that is known; {_ADVICE}")
-    page = max(confidence, key=confidence.__getitem__)
-    no_clue = confidence[page] < _NO_CLUE and not re.search(rb"[\x80-\xff]{2}", sample)
-    if confidence.get(_WESTERN, -1) >= (0 if no_clue else _WESTERN_LEAD * confidence[page]):
-        page = _WESTERN
     example = cells[0].decode(page, "replace").strip()[:40]
     remark(f"{name}: not UTF-8, so read as {page}, as in {example!r}; --encoding names another")
     return page
@@ -151,7 +144,7 @@ def _as_windows(error: UnicodeError) -> tuple[str, int]:
     """Reads a stray byte in UTF-8 as Windows-1252: someone pasted rows from another file."""
     if not isinstance(error, UnicodeDecodeError) or error.encoding != "utf-8":
         raise error
-    return error.object[error.start : error.end].decode(_WESTERN), error.end
+    return error.object[error.start : error.end].decode(WESTERN), error.end
 
 
 codecs.register_error(_STRAY_BYTES, _as_windows)

@@ -47,6 +47,7 @@ _BY_SUFFIX: dict[str, Units] = {
     "probability": SHARE,
     "factor": SHARE,
 }
+ALL_UNITS = frozenset((*CLOCK_FACES, "deg", "degrees", "")).union(*_BY_SUFFIX.values())
 
 _NUMBER = r"(?:\d+(?:\.\d*)?|\.\d+)"
 _PART = re.compile(rf"({_NUMBER}) ?([a-z]+)\.?,? ?")

@@ -12,10 +12,10 @@ from surefoot_engine.learning.backtest.scores import Backtest
 from surefoot_engine.learning.observed.kinds import Kind, kind_of
 from surefoot_engine.learning.observed.ledger import Sources, listed
 from surefoot_engine.learning.observed.periods import Calendar
-from surefoot_engine.learning.observed.rows import read_rows
+from surefoot_engine.learning.observed.rows import read_rows, remark_other_zone
 from surefoot_engine.network.network import Network
 from surefoot_engine.router import Router
-from surefoot_engine.util.reading import reading
+from surefoot_engine.util.reading import reading, remark
 
 
 def backtest(
@@ -55,9 +55,12 @@ def backtest(
     with reading(encoding, day_first, sheet, reported=True) as account:
         if (kind := kind_of(sources, network.topology)) == Kind.OBSERVATIONS:
             calendar.time_zone = network.time_zone
+            remark_other_zone(time_zone, network.time_zone)
             rows = read_rows(sources, calendar, lambda done: tell("Reading rows", done, None))
             count = trips or limits.DEFAULT_BACKTEST_TRIPS
             return account.told(judge_random_trips(router, rows, count, seed, coverage, routing))
+        if coverage != limits.DEFAULT_COVERAGE:
+            remark(f"The coverage is for times on single roads, and has no effect on {kind.value}.")
         recordings = read_recordings(sources, kind, network, time_zone, calendar, tell)
     count = trips or limits.DEFAULT_RECORDED_TRIPS
     return account.told(judge_recorded(router, recordings, count, seed, routing))

@@ -12,7 +12,7 @@ from surefoot_engine.learning.observed.edge_times import observe
 from surefoot_engine.learning.observed.kinds import Kind, kind_of
 from surefoot_engine.learning.observed.ledger import Ledger, SetAside, Sources, listed
 from surefoot_engine.learning.observed.periods import Calendar, pace_in
-from surefoot_engine.learning.observed.rows import read_rows
+from surefoot_engine.learning.observed.rows import read_rows, remark_other_zone
 from surefoot_engine.limits import MAX_FACTOR, MIN_FACTOR
 from surefoot_engine.network.network import Network
 from surefoot_engine.router import Router
@@ -62,6 +62,7 @@ def _from_tables(
     if (kind := kind_of(sources, network.topology)) != Kind.OBSERVATIONS:
         trips = read_recordings(sources, kind, network, time_zone, None, lambda *_: None).trips
         return _estimate(day_factor_of(Router(network).given(time_set=name), times, trips), trips)
+    remark_other_zone(time_zone, network.time_zone)
     pace = times.trip.pace if times.trip else None
     rows = read_rows(sources, Calendar(time_zone=pace.time_zone) if pace else None)
     seen = observe(rows, network.topology)

@@ -19,6 +19,7 @@ from surefoot_engine.tables import Table, read_table
 from surefoot_engine.tables.table import quote
 from surefoot_engine.tables.timestamps import TimestampError
 from surefoot_engine.util.arrays import F32, F64, I32, Ints
+from surefoot_engine.util.reading import remark
 from surefoot_engine.util.numbering import Numbering, remark_lookalikes
 
 _WHEN = ("period", "timestamp", "utc_timestamp", "time_set", "hour_of_day")
@@ -117,6 +118,11 @@ def read_rows(
     _drop_impossible(rows)
     rows.require_some()
     return rows
+
+
+def remark_other_zone(given: str | None, of_network: str | None) -> None:
+    if given not in (None, of_network):
+        remark(f"The time zone {given} is not used: times on single roads have the network's.")
 
 
 def _time_columns(table: Table, calendar: Calendar) -> tuple[str, str, str, str]:

@@ -19,6 +19,7 @@ from surefoot_engine.learning.observed.trips import off_the_globe
 from surefoot_engine.network.schedule import find_zone
 from surefoot_engine.tables import Table, read_table
 from surefoot_engine.util.arrays import F64, I32, Bools, Ints
+from surefoot_engine.util.numbering import remark_lookalikes
 
 _PER_DEGREE = 1e7
 _FAULTS = (
@@ -66,6 +67,7 @@ def read_fixes(
         usable=np.ones(len(fault), np.bool_),
         files=reader.files,
     )
+    remark_lookalikes(fixes.name, dict.fromkeys(key[2:] for key in reader.traces if key[0] != "f"))
     for code, reason in enumerate(_FAULTS, 1):
         fixes.drop(fault == code, reason)
     fixes.require_some()
