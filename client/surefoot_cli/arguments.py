@@ -67,7 +67,7 @@ def file_of(*formats: str) -> Callable[[str], Path]:
         from surefoot_engine.internal import check_format
 
         try:
-            check_format(Path(text), formats, "", packed=True)
+            check_format(Path(text), formats)
         except InvalidArgumentError as error:
             raise argparse.ArgumentTypeError(error.message) from None
         return Path(text)

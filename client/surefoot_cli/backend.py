@@ -17,7 +17,7 @@ from surefoot_cli import clock
 from surefoot_cli.arguments import add_step, metres
 from surefoot_cli.errors import Abandoned, UsageError
 from surefoot_cli.routing import Routing
-from surefoot_cli.server import add_server_options, connect
+from surefoot_cli.server import add_server_options, connect, remark_if_for_a_service
 from surefoot_cli.terminal import doing, note
 from surefoot_engine.internal import remark
 from surefoot_engine.limits import DEFAULT_SNAP_RADIUS_M
@@ -83,6 +83,8 @@ def check_backend(args: argparse.Namespace, then: str | None = None) -> None:
         raise UsageError(f"give a NETWORK or --server HOST:PORT{also}")
     if args.server is not None and args.step_s is not None:
         raise UsageError("--step: a service keeps the step that it was started with")
+    if args.server is None:
+        remark_if_for_a_service(args)
 
 
 def load(args: argparse.Namespace) -> "Network":

@@ -70,9 +70,9 @@ def check_records_name(path: Path | None, as_json: bool) -> None:
     if promised in _JSON and not as_json:
         raise UsageError(f"--output: the name {path.name} promises JSON; add --json")
     try:
-        check_format(path, _JSON if as_json else TABLE_FORMATS, "--output", packed=True)
+        check_format(path, _JSON if as_json else TABLE_FORMATS)
     except InvalidArgumentError as error:
-        raise UsageError(str(error)) from None
+        raise UsageError(f"--output: {error}") from None
 
 
 @contextmanager

@@ -6,9 +6,15 @@ from typing import TYPE_CHECKING
 
 from surefoot_cli.arguments import duration
 from surefoot_cli.security import add_calling_options, calling_security
+from surefoot_engine.internal import remark
 
 if TYPE_CHECKING:
     from surefoot_client import Client
+
+_FOR_A_SERVICE = (
+    *("--timeout", "--tls", "--tls-ca", "--tls-cert", "--tls-key", "--tls-server-name"),
+    *("--token-file", "--insecure"),
+)
 
 
 def add_server_options(parser: argparse.ArgumentParser, default: str | None = None) -> None:
@@ -27,6 +33,13 @@ def add_server_options(parser: argparse.ArgumentParser, default: str | None = No
         help="how long to wait for each answer (default: 60s for a single question)",
     )
     add_calling_options(parser)
+
+
+def remark_if_for_a_service(args: argparse.Namespace) -> None:
+    """For a question to a NETWORK."""
+    for flag in _FOR_A_SERVICE:
+        if getattr(args, flag[2:].replace("-", "_") + "_s" * (flag == "--timeout"), None):
+            remark(f"{flag} has no effect without --server.")
 
 
 def connect(args: argparse.Namespace, *, admin: bool = False) -> "Client":

@@ -81,3 +81,16 @@ def test_a_table_of_something_else_is_told_which_columns_count(table):
         read_trips(path, None)
     with pytest.raises(DataError, match="id, place, lat, lon, heading; found 'colour, size'"):
         read_places(path)
+
+
+def test_a_heading_that_is_unknown_or_of_no_use_does_no_harm(table, caplog):
+    path = table("id,place,lat,lon,heading\na,,1,2,-1\nb,depot,,,90\n")
+    assert [vehicle.place for _, vehicle in read_vehicles(path, 5.0)] == [(1, 2), "depot"]
+    assert "heading has no effect beside a node id" in caplog.text
+
+
+def test_a_point_wins_over_an_address_but_not_over_a_node(table, caplog):
+    assert read_places(table("Location,lat,lon\n1 Mill Lane,1,2\n"))[0].place == (1, 2)
+    assert read_places(table("node,lat,lon\n17,1,2\n"))[0].place == "17"
+    assert "its Location is not read" in caplog.text
+    assert "its lat and lon is not read" in caplog.text

@@ -272,3 +272,16 @@ def test_info_and_status_say_what_the_network_has(cli, town, service, trip):
     )
     assert "Rests on a guess" in rows("status", "--server", service.address)
     assert service.client.status().network.time_zone == "UTC"
+
+
+def test_each_row_of_a_batch_leaves_when_it_says(cli, source, router, tmp_path):
+    rows = [f'"{START}","{END}",90%,{when:%Y-%m-%d %H:%M},' for when in (CALM, RUSH)]
+    rows.append(f'"{START}","{END}",90%,,2031-03-03 09:00')
+    (trips := tmp_path / "trips.csv").write_text("\n".join(("from,to,chance,depart,due", *rows)))
+    *leaving, due = csv.DictReader(io.StringIO(cli("batch", *source, trips).out))
+    budgets_s = [
+        router.given(depart_at=t).budget_for(START, END, 0.9).budget_s for t in (CALM, RUSH)
+    ]
+    assert [float(row["budget_s"]) for row in leaving] == budgets_s
+    to_spare = datetime(2031, 3, 3, 9) - datetime.fromisoformat(due["leave_at"])
+    assert to_spare.total_seconds() == pytest.approx(budgets_s[1], abs=2)

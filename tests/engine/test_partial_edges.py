@@ -5,9 +5,10 @@ import dataclasses
 import numpy as np
 import pytest
 
-from surefoot_engine import Router, Vehicle
+from surefoot_engine import InvalidArgumentError, Router, Vehicle
 from surefoot_engine.network.places import locate_trip
 from tests import reference
+from tests.maps import node, osm_network, way
 from tests.networks import network_of, random_network
 
 
@@ -85,3 +86,16 @@ def test_every_query_between_points_matches_the_reference():
                 assert warm.probability == pytest.approx(best, abs=3e-6)
                 tried += 1
     assert tried > 100
+
+
+def test_a_path_may_name_nodes_inside_edges(tmp_path):
+    """1 - 2 - 3 - 4 - 5 is straight, and 6 lies on a longer way from 1 to 3."""
+    points = (0, 0), (100, 0), (200, 0), (300, 0), (400, 0), (100, 300), (-100, 0)
+    nodes = (node(k, *point) for k, point in enumerate(points, 1))
+    router = Router(osm_network(tmp_path, *nodes, way(1, [7, 1, 2, 3, 4, 5]), way(2, [1, 6, 3]))[0])
+    for path, metres in {"12345": 400, "163": 632, "234": 200, "43": 100, "32": 100}.items():
+        assert router.evaluate(list(path)).distance_m == pytest.approx(metres, abs=1)
+    route = router.budget_for("2", "4", 0.5)
+    assert router.evaluate(list("234")).expected_time_s == pytest.approx(route.expected_time_s)
+    with pytest.raises(InvalidArgumentError, match=r"nodes\[1\]: no road leads through '4'"):
+        router.evaluate(list("143"))

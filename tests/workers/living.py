@@ -19,6 +19,7 @@ from surefoot_engine import (
 from surefoot_engine.city import generate_city
 from surefoot_engine.network.rounding import round_to_steps
 from surefoot_engine.network.travel_times import Congestion
+from surefoot_engine.traffic import parse_traffic
 from tests.services import PATIENCE_S, eventually, random_trips
 
 
@@ -44,7 +45,9 @@ class History:
 
     def expect(self, rows, **how):
         """Works out the next version first, as its answers can come before its acknowledgement."""
-        network, report = apply_traffic(self.now.network, TrafficUpdate.from_rows(rows, **how))
+        is_table = isinstance(rows, bytes)
+        update = parse_traffic(rows, "table") if is_table else TrafficUpdate.from_rows(rows, **how)
+        network, report = apply_traffic(self.now.network, update)
         self.routers[network.version] = Router(network, cache_bytes=0)
         return report
 

@@ -145,3 +145,9 @@ def test_an_update_can_name_one_set(living, history):
     assert client.route(*TRIP).least_expected_time_s == usual.least_expected_time_s
     slowed = client.given(time_set="rush").route(*TRIP)
     assert slowed.least_expected_time_s > rush.least_expected_time_s
+
+
+def test_the_report_names_the_columns_that_were_not_read(living, history):
+    report = history.update(living.client, "edge_index,factor,Straße\n0,1,x\n".encode("cp1252"))
+    assert report.unread_columns == ("Straße",)
+    assert "read as cp1252" in report.table_notes[0]

@@ -101,11 +101,12 @@ def run(args: argparse.Namespace) -> int:
 
 def _question(row: TripRow, backend: Backend) -> _Question:
     trip, args = row.trip, backend.args
-    if isinstance(trip, Exception) or not (row.depart_at or row.arrive_by):
+    if isinstance(trip, Exception):
         return _Question(trip)
     depart_at = clock.today(row.depart_at, backend.zone) if row.depart_at else None
     if not row.arrive_by:
-        backend.remark_if_timeless("a row's departure")
+        if depart_at or backend.depart_at:
+            backend.remark_if_timeless("a departure")
         return _Question(replace(trip, depart_at=depart_at), depart_at)
     if trip.probability is None:
         depart_at = depart_at or backend.depart_at

@@ -1,6 +1,7 @@
 """Write a network as an edge table, with its own travel times.
 
-A folder gets edges.csv and nodes.csv. A name that ends in .csv gets the edges alone.
+A folder gets edges.csv and nodes.csv.
+A name that ends in .csv, .tsv or .xlsx gets the edges alone.
 """
 
 import argparse
@@ -11,7 +12,7 @@ from surefoot_cli.terminal import doing, say
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("network", metavar="NETWORK", help="an imported network or an edge table")
     parser.add_argument(
-        "-o", "--output", metavar="PLACE", required=True, help="a folder, or a .csv file"
+        "-o", "--output", metavar="PLACE", required=True, help="a folder, or a table"
     )
     parser.add_argument("--time-set", metavar="NAME", help="the set of travel times to write")
     parser.add_argument("--overwrite", action="store_true", help="replace tables that are there")

@@ -51,6 +51,8 @@ def run(args: argparse.Namespace) -> int:
     if args.origin is None and args.came_by is not None:
         raise UsageError("--came-by: needs --from")
     with open_backend(args) as backend, backend.guiding(args.destination) as guide:
+        if backend.depart_at:
+            backend.remark_if_timeless("--depart-at")
         if args.origin is None:
             return _follow(guide, backend)
         guidance = interruptibly(

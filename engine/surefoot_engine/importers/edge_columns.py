@@ -57,7 +57,7 @@ def edge_tables(path: Path, columns: Columns) -> Iterator[tuple[Table, bool]]:
         if table.lacks_unit("length_m") and not is_timed and _is_gmns(table):
             gmns_scales = gmns_scales or _gmns_scales(path, table)
             table = replace(table, scales={**table.scales, **gmns_scales})
-        elif is_timed or "free_flow_s" in table:
+        elif is_timed or "free_flow_s" in table or "length_m" in mapped:
             table = table.without(*filter(table.lacks_unit, ("length_m", "speed_kph")))
         has_pace = "length_m" in mapped or "speed_kph" in table or "road_class" in table
         if not (is_timed or "free_flow_s" in table or ("length_m" in table and has_pace)):

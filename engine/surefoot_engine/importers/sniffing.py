@@ -1,6 +1,7 @@
 """Tells a file's format from its first bytes, whatever it is called."""
 
 import re
+import zipfile
 from pathlib import Path
 
 from surefoot_engine.errors import DataError
@@ -46,17 +47,24 @@ def sniff(path: Path) -> str:
     with open_bytes(path, str(path)) as stream:
         start = stream.read(1 << 14)
     if is_pbf(start):
-        return OSM
+        return _unless_zipped(path, OSM)
     foreign = [name for magic, name in _FOREIGN_STARTS.items() if start.startswith(magic)]
     text = start.decode(marked_encoding(start) or "latin-1", "replace")
     if text.lstrip().startswith(("<", "{", "[", "~")):
         for kind, sign in _SIGNS.items():
             if re.search(sign, text, re.DOTALL):
-                return kind
+                return _unless_zipped(path, kind)
         foreign += [name for name, sign in _FOREIGN.items() if re.search(sign, text)]
     if foreign:
         raise DataError(f"{path}: this is {foreign[0]}; {READABLE}")
     return EDGE_TABLE
+
+
+def _unless_zipped(path: Path, kind: str) -> str:
+    """osmium opens its file by itself."""
+    if kind == OSM and zipfile.is_zipfile(path):
+        raise DataError(f"{path}: this is a zip archive with {OSM} data; unpack it first")
+    return kind
 
 
 def is_pbf(start: bytes) -> bool:

@@ -36,7 +36,7 @@ def export_network(
     topology = network.topology
     is_file = bool(promised_format(path)) and not path.is_dir()
     if is_file:
-        check_format(path, TABLE_FORMATS, "path", packed=True)
+        check_format(path, TABLE_FORMATS)
     edges = path if is_file else path / "edges.csv"
     nodes = edges.with_name("nodes.csv") if edges.name == "edges.csv" else None
     if edges.name == "edges.csv" and stored.is_stored(edges.parent):

@@ -35,7 +35,7 @@ class Layout:
 def find_layout(
     sheets: list[Sheet], names: Names, required: Sequence[str], headerless: Sequence[str] = ()
 ) -> Layout:
-    """In the sheet that has most of the columns. Says what it passes over."""
+    """In the sheet with most of the columns, and then fewest others. Says what it passes over."""
     filled = [sheet for sheet in sheets if "".join(sheet.top).strip()]
     layouts = []
     for sheet in filled or sheets:
@@ -47,7 +47,7 @@ def find_layout(
             layouts.append(layout)
     if not layouts:
         raise _no_header((filled or sheets)[0], names, required)
-    layout = max(layouts, key=lambda each: (each.header is not None, len(each.found)))
+    layout = max(layouts, key=lambda x: (bool(x.header), len(x.found), -len(x.header or ())))
     sheet = layout.sheet
     if others := ", ".join(repr(each.title) for each in filled if each is not sheet):
         remark(f"{sheet.name}: sheet {sheet.title!r} is read, not {others}; --sheet names another")

@@ -6,7 +6,7 @@ import gzip
 import io
 import re
 import zipfile
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import PurePath
 from typing import IO, Any, TextIO, TypeAlias
@@ -20,7 +20,7 @@ _NEGATIVE = re.compile(r"-\d+\.\d+")
 
 WriteRow: TypeAlias = Callable[[Iterable[object]], object]
 
-PACKINGS = (".gz", ".bz2", ".zip")
+_PACKINGS = (".gz", ".bz2", ".zip")
 TABLE_FORMATS = (".csv", ".tsv", ".xlsx")
 _FORMATS = frozenset(
     """.csv .tsv .xlsx .xls .xlsm .xlsb .ods .numbers .json .jsonl .ndjson .geojson .parquet
@@ -42,20 +42,20 @@ def as_text(cell: object) -> object:
 def promised_format(path: PurePath, packed: bool = False) -> str:
     """The ending of a name that promises a format, or "". With `packed`, that of its content."""
     suffix = path.suffix.lower()
-    if packed and suffix in PACKINGS:
+    if packed and suffix in _PACKINGS:
         return promised_format(path.with_suffix(""))
     return suffix if suffix in _FORMATS else ""
 
 
-def check_format(path: PurePath, formats: Iterable[str], field: str, packed: bool = False) -> None:
-    """Refuses a name that promises a format other than `formats`."""
-    promised, formats = promised_format(path, packed), list(formats)
+def check_format(path: PurePath, formats: Sequence[str]) -> None:
+    """Refuses a name that promises a format other than `formats`, packed or not."""
+    promised = promised_format(path, packed=True)
     if promised == ".xlsx":  # A workbook is not packed again.
         promised = path.suffix.lower()
     if promised and promised not in formats:
-        written = " or ".join(formats)
+        written = " or ".join(filter(None, (", ".join(formats[:-1]), formats[-1])))
         message = f"the name {path.name} promises {promised}, but this is written as {written}"
-        raise InvalidArgumentError(message, field)
+        raise InvalidArgumentError(message)
 
 
 @contextmanager

@@ -2,8 +2,8 @@
 
 import hashlib
 import unicodedata
-from typing import Literal
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 

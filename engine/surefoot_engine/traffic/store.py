@@ -16,7 +16,7 @@ from surefoot_engine.network.network import Network
 from surefoot_engine.network.overlay import Changes, Overlay
 from surefoot_engine.network.segments import segments_of
 from surefoot_engine.network.topology import Topology
-from surefoot_engine.traffic.apply import has_base, with_overlay
+from surefoot_engine.traffic.apply import base_digest, has_base, with_overlay
 from surefoot_engine.util import durable
 from surefoot_engine.util.files import reason
 

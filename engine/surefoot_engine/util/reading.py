@@ -94,7 +94,10 @@ def remark_unread(name: str, headers: Sequence[str], fate: str = "not read") -> 
         named = ", ".join(header[:60] for header in headers[:_NAMED_COLUMNS])
         more = len(headers) - _NAMED_COLUMNS
         rest = f" and {more:,} more" if more > 0 else ""
-        remark(f"{name}: column{'s' * (len(headers) > 1)} {fate}: {named}{rest}", [header[:200] for header in headers])
+        remark(
+            f"{name}: column{'s' * (len(headers) > 1)} {fate}: {named}{rest}",
+            [header[:200] for header in headers],
+        )
 
 
 def _log(line: str) -> None:

@@ -19,8 +19,8 @@ from surefoot_engine.tables import Table, read_table
 from surefoot_engine.tables.table import quote
 from surefoot_engine.tables.timestamps import TimestampError
 from surefoot_engine.util.arrays import F32, F64, I32, Ints
-from surefoot_engine.util.reading import remark
 from surefoot_engine.util.numbering import Numbering, remark_lookalikes
+from surefoot_engine.util.reading import remark
 
 _WHEN = ("period", "timestamp", "utc_timestamp", "time_set", "hour_of_day")
 _HOUR = re.compile(r"(?:(?:[01]?[0-9]|2[0-3])(?:\.0+)?)?")

@@ -30,6 +30,8 @@ from surefoot_engine.tables import Table, read_table
 from surefoot_engine.util.arrays import F32, F64, I32, I64, Bools
 from surefoot_engine.util.numbering import Numbering
 
+_FOR_A_BACKTEST = "nodes", "period", "time_set"
+
 
 @dataclass(eq=False)
 class Trips(Ledger):
@@ -72,10 +74,11 @@ def read_trips(
     progress: Callable[[int], object] | None = None,
 ) -> Trips:
     """`calendar` numbers the periods, which are hours without one. `progress` is told the rows."""
+    unused = () if calendar else _FOR_A_BACKTEST
     calendar = calendar or Calendar()
     time_zone = time_zone or calendar.time_zone
     reader = _Reader(topology, find_zone(time_zone) if time_zone else None, calendar, progress)
-    parts = [reader.read(source) for source in listed(sources)]
+    parts = [reader.read(source, unused) for source in listed(sources)]
     points, named, start_s, time_s, period, line, untimed = map(
         np.concatenate, zip(*parts, strict=True)
     )
@@ -143,7 +146,7 @@ class _Reader:
     zoned: bool = False
     rows: int = 0
 
-    def read(self, source: Source) -> _File:
+    def read(self, source: Source, unused: tuple[str, ...]) -> _File:
         preview, aliases = Preview(source), headers.TRIPS
         if preview.has(headers.TRIP_POINTS, aliases):
             aliases = aliases | headers.SURE_NODES
@@ -153,6 +156,7 @@ class _Reader:
         starts = ends = None
         for table in read_table(source, required, list(aliases), aliases=aliases):
             table = with_whole_timestamps(table)
+            table.without(*unused)
             if table.lacks_unit("time_s") and "end" in table:
                 table = table.without("time_s")
             if not starts or not ends:
