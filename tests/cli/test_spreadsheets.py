@@ -221,7 +221,9 @@ def test_the_frontier_shows_the_route_that_makes_a_trip_sure(cli, trip):
 def test_the_frontier_folds_routes_that_take_turns_when_it_is_nearly_sure(cli, table):
     one, other = "10:9930 30:10 50:10 90:50", "20:9935 40:10 60:10 95:45"
     streets = table(f"from,to,histogram\na,b,{one}\na,b,{other}")
-    _, row, rest = cli("frontier", streets, "--from", "a", "--to", "b", "--horizon", 80).out.splitlines()
+    _, row, rest = cli(
+        "frontier", streets, "--from", "a", "--to", "b", "--horizon", 80
+    ).out.splitlines()
     assert row.startswith("10s to 19s")
     assert rest.startswith("From 20s on the chance is 99% or more")
 
