@@ -106,6 +106,12 @@ class Row:
 
     def window_s(self, day: Workday, what: str = "window") -> tuple[float | None, float | None]:
         opens_s, closes_s = day.window_s(self.opens, self.closes)
+        for column, time_s in ("opens_s", opens_s), ("closes_s", closes_s):
+            if abs(time_s or 0) > limits.MAX_BUDGET_S:
+                days = limits.MAX_BUDGET_S / 86_400
+                raise self.error(
+                    column, f"is over {days:g} days from the start, which is on {day.day}"
+                )
         if opens_s is not None and closes_s is not None and closes_s < opens_s:
             hint = "; past midnight, write 25:30 or give the date" * (day.zero is not None)
             times = f"closes at {day.text(closes_s)}, before it opens at {day.text(opens_s)}"
@@ -164,8 +170,8 @@ def _read(
         if (room := most + spare - sum(map(len, tables))) < len(table):
             where = f"{table.name}, {table.unit} {table.lines[room]}"
             raise DataError(f"{where}: there are more {what} than the limit of {most:,}")
+        _check_header(table, headers, matters)
         tables.append(_with_both_ends(table))
-    _check_header(tables[0], headers, matters)
     if not any(map(len, tables)):
         raise DataError(f"{path}: there are no {what} below the header")
     rows, windows = [], zip(_whens(tables, "opens_s"), _whens(tables, "closes_s"), strict=True)

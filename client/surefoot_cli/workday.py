@@ -1,6 +1,5 @@
 """The clock of a tour or a plan: from the times in a table to the engine's seconds, and back."""
 
-import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta, tzinfo
@@ -48,8 +47,11 @@ class Workday:
 
     def window_s(self, opens: When, closes: When) -> tuple[float | None, float | None]:
         """A time of day that is 12 hours or more before the start is the next day's."""
-        closes_s = self._seconds(closes, math.inf)
-        return self._seconds(opens, math.inf if closes_s is None else closes_s), closes_s
+        closes_s = self._seconds(closes, self._is_long_past(closes))
+        opens_s = self._seconds(opens, self._is_long_past(opens))
+        if closes_s is not None and (opens_s or 0) > closes_s and not self._is_long_past(closes):
+            opens_s = self._seconds(opens, 0)  # It has been open since the morning.
+        return opens_s, closes_s
 
     def local(self, time_s: float) -> datetime:
         assert self.zero is not None
@@ -82,10 +84,12 @@ class Workday:
         past_s = self.local(0).second
         return self.local(60 * rounded((time_s + past_s) / 60) - past_s if rounded else time_s)
 
-    def _seconds(self, when: When, most_s: float) -> float | None:
+    def _is_long_past(self, when: When) -> bool:
+        is_time = isinstance(when, OnTheClock) and isinstance(when.at, time)
+        return is_time and (self._seconds(when, 0) or 0) <= -_HALF_A_DAY_S
+
+    def _seconds(self, when: When, days: int) -> float | None:
         if not isinstance(when, OnTheClock):
             return when
         assert self.zero is not None
-        time_s, next_s = ((self.moment(when, days) - self.zero).total_seconds() for days in (0, 1))
-        has_passed = isinstance(when.at, time) and time_s <= -_HALF_A_DAY_S
-        return next_s if has_passed and next_s <= most_s else time_s
+        return (self.moment(when, days) - self.zero).total_seconds()

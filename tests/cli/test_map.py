@@ -40,8 +40,8 @@ def draw(browser, cli, tmp_path):
     page.on("console", lambda message: complaints.append(message.text))
     page.on("request", lambda request: request.url == path.as_uri() or complaints.append(request))
 
-    def open_page(*words):
-        assert cli("route", *words, "--map", path).status == 0
+    def open_page(*words, command="route", status=0):
+        assert cli(command, *words, "--map", path).status == status
         page.goto(path.as_uri())
         return page
 
@@ -151,3 +151,36 @@ def test_sydney_fits_in_a_small_page(draw, data, tmp_path):
     shown = float(page.inner_text("#best-chance").strip("%")) / 100
     assert shown == pytest.approx(float(trip["route_probability"]), abs=0.006)
     assert (tmp_path / "trip.html").stat().st_size < 3e6
+
+
+def test_a_tour_shows_each_window_against_its_arrivals(draw, tmp_path):
+    city, stops = generate_city(400).write(tmp_path / "city"), tmp_path / "stops.csv"
+    name = "</script><b>A & B"
+    stops.write_text(f"id,place,latest_s\nD,depot,\n{name},airport,3600\ntight,home,1\n")
+    page = draw(city, stops, command="tour")
+    first, second = page.locator("section .row").all()
+    expect(first.locator("bdi")).to_have_text(name)
+    expect(second.locator("span").last).to_have_text("0.0%")
+    window, spread = (first.locator(kind).bounding_box() for kind in ("i.window", "i.most"))
+    assert window["x"] < spread["x"] < spread["x"] + spread["width"] < window["x"] + window["width"]
+    assert (first.locator(".late").count(), second.locator(".late").count()) == (0, 3)
+    line = pixels(page, BEST)
+    second.hover()
+    assert 100 < len(pixels(page, BEST)) < len(line)
+
+
+def test_a_plan_shows_all_vans_or_one(draw, tmp_path, request):
+    day, second_van = request.config.rootpath / "docs" / "day", (0x3B, 0x5B, 0xDB)
+    files = generate_city().write(tmp_path / "city"), day / "orders.csv"
+    page = draw(*files, "--vehicles", day / "fleet.csv", command="plan", status=3)
+    expect(page.locator("#unserved")).to_contain_text("Brewery: its load of 55")
+    assert min(len(pixels(page, BEST)), len(pixels(page, second_van))) > 500
+    page.locator(".van").nth(1).click()
+    assert len(pixels(page, BEST)) < 10 < len(pixels(page, second_van))
+
+
+def test_a_tour_without_coordinates_has_only_its_chart(draw, trip, tmp_path):
+    (stops := tmp_path / "stops.csv").write_text("place,latest_s\nhome,\nairport,700\n")
+    page = draw(trip[0], stops, command="tour")
+    expect(page.locator("section .row span").last).to_have_text("80.0%")
+    expect(page.locator("main")).to_be_hidden()

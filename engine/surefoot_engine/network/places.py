@@ -48,6 +48,14 @@ def locate_origin(
     return start if isinstance(start, Spot) else _snapper(topology, times, radius_m).nearest(start)
 
 
+def locate_call(
+    topology: Topology, times: TravelTimes, place: Place, radius_m: float, field: str
+) -> Spot:
+    """Where a vehicle stops for `place`, so that it can also drive on."""
+    stop = _read(topology, place, field)
+    return stop if isinstance(stop, Spot) else _snapper(topology, times, radius_m).call(stop)
+
+
 def locate_trip(
     topology: Topology,
     times: TravelTimes,

@@ -72,6 +72,13 @@ class Snapper:
         nearest = self.nearest(point)
         return next(filter(self._served, self._choices(nearest)), nearest)
 
+    def call(self, point: Point) -> Spot:
+        """The same for a vehicle that must also drive on. No later trip moves it."""
+        for spot in filter(self._served, self._choices(self.nearest(point))):
+            if any(self.parts.to_main[component] for component in self._exits(spot)):
+                return replace(spot, first_choice=True)
+        return self.destination(point)
+
     def trip(self, origin: Point | Spot, destination: Point | Spot) -> tuple[Spot, Spot]:
         """The best spots with a way between them. If none have one, the best of all."""
         first = self._first_choice(origin), self._first_choice(destination)
@@ -138,10 +145,12 @@ class Snapper:
         roads = self._open(start)
         if any(a == b and here <= there for a, here in roads for b, there in end.roads):
             return True
-        exits = [self.parts.after[edge] for edge, _ in roads]
-        if start.node is not None:
-            exits = [self.parts.component[start.node]]
-        return self.parts.connects(exits, self._entries(end))
+        return self.parts.connects(self._exits(start), self._entries(end))
+
+    def _exits(self, spot: Spot) -> list[int]:
+        if spot.node is not None:
+            return [self.parts.component[spot.node]]
+        return [self.parts.after[edge] for edge, _ in self._open(spot)]
 
     def _nearest_roads(self, point: Point) -> Nearby:
         if self.index.empty:

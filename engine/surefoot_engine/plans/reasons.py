@@ -31,7 +31,7 @@ def van_for_it_alone(judge: Judge, order: int) -> int | Reason:
         return Reason(Cause.TOO_LATE, f"its window closes before any {which} starts its shift")
     if not (vans := [van for van in vans if shifts[van].home.latest_s >= call.earliest_s]):
         return Reason(Cause.TOO_LATE, f"its window opens when no {which} is on its shift")
-    best = 0.0, 0.0
+    best = -1.0, -1.0
     for van in sorted(vans, key=lambda van: there_and_back_s[shifts[van].place]):
         verdict = judge.verdict(van, (order,))
         if not verdict.short:

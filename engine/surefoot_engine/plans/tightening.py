@@ -9,6 +9,7 @@ import time
 from collections.abc import Callable, Iterator
 
 import numpy as np
+from scipy.sparse import csgraph
 
 from surefoot_engine import limits
 from surefoot_engine.plans.assigning import WAITING, Assigner, Margins, Routes
@@ -20,7 +21,7 @@ _FIRST, _EXPLORING, _MENDING = 10, 5, 2
 """PyVRP's iterations for each order, in each kind of round."""
 _PATIENCE = 12
 """The search ends after so many plans in a row that hold, but are no better."""
-_SHRINK = 0.25
+_SHRINK = 0.2
 """The most that a margin then loses."""
 _EXCESS = 1.05
 """A little more than it needs saves a call from falling just short on a like route."""
@@ -43,13 +44,12 @@ class Tightening:
         routes, effort, stale = best, _FIRST, 0
         while stale < _PATIENCE:
             routes = self._solve(routes, effort)
-            if self._tighten(routes):
-                effort = _MENDING
-            else:
-                stale = 0 if self._cost(routes) < self._cost(best) else stale + 1
-                routes = best = min(best, routes, key=self._cost)
+            fell_short, before = self._tighten(routes), best
+            best = self._with_what_is_better(best, routes)
+            stale = 0 if best != before else stale + (not fell_short)
+            if not fell_short:
                 self._relax(best)
-                effort = _EXPLORING
+            routes, effort = (routes, _MENDING) if fell_short else (best, _EXPLORING)
             if time.monotonic() >= self._until:
                 self.timed_out = True
                 break
@@ -71,6 +71,19 @@ class Tightening:
 
         return self._assigner.solve(self._margins, routes, stop, self._hopeless)
 
+    def _with_what_is_better(self, best: Routes, routes: Routes) -> Routes:
+        """Vans that swapped orders only among themselves can take their new routes alone."""
+        vans = range(len(best))
+        swapped = [[not set(best[one]).isdisjoint(routes[other]) for other in vans] for one in vans]
+        count, group = csgraph.connected_components(np.array(swapped), directed=False)
+        mixed = list(best)
+        for together in (group == each for each in range(count)):
+            old, new = ([x[van] if together[van] else () for van in vans] for x in (best, routes))
+            holds = not any(self._judge.verdict(*each).short for each in _driven(new))
+            if holds and self._cost(new) < self._cost(old):
+                mixed = [new[van] if together[van] else mixed[van] for van in vans]
+        return mixed
+
     def _cost(self, routes: Routes) -> tuple[int, float]:
         cost_s = 0.0
         for van, calls in _driven(routes):
@@ -80,11 +93,9 @@ class Tightening:
 
     def _needs_s(self, van: int, calls: tuple[int, ...]) -> F64:
         """How much later than on mean times the van is there with the wanted probability."""
-        with np.errstate(invalid="ignore"):
-            gaps_s = self._judge.verdict(van, calls).promised_s - self._problem.arrivals_s(
-                van, calls
-            )
-        return np.fmin(gaps_s, limits.MAX_BUDGET_S).clip(-limits.MAX_BUDGET_S)
+        both_s = self._judge.verdict(van, calls).promised_s, self._problem.arrivals_s(van, calls)
+        promised_s, mean_s = np.minimum(both_s, 2 * limits.MAX_BUDGET_S)  # Either may be infinite.
+        return np.asarray(promised_s - mean_s)
 
     def _tighten(self, routes: Routes) -> bool:
         """Whether any call fell short."""

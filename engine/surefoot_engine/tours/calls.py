@@ -60,7 +60,9 @@ def check_time(time_s: float, field: str) -> float:
     return limits.check_range(time_s, -limits.MAX_BUDGET_S, limits.MAX_BUDGET_S, field, " s")
 
 
-def call_at(roads: Roads, stop: Stop, index: int | None, field: str) -> Call:
+def call_at(
+    roads: Roads, stop: Stop, index: int | None, field: str, *, onward: bool = True
+) -> Call:
     earliest_s, latest_s = -math.inf, math.inf
     if stop.earliest_s is not None:
         earliest_s = check_time(stop.earliest_s, f"{field}.earliest_s")
@@ -78,7 +80,7 @@ def call_at(roads: Roads, stop: Stop, index: int | None, field: str) -> Call:
         service = _service(mean_s, sd_s, roads.step_s)
     except TooLongError as error:
         raise InvalidArgumentError(error.message, sd_field) from None
-    spot = roads.locate(stop.place, f"{field}.place")
+    spot = roads.locate(stop.place, f"{field}.place", onward=onward)
     return Call(index, str(stop.id), spot, earliest_s, latest_s, mean_s, service)
 
 

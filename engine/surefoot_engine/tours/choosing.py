@@ -111,10 +111,10 @@ def _best_way(way: Way, spare: Moment) -> Way:
         return way
     # The budgets that matter are the likely ones that this route makes only sometimes.
     doubt = (np.maximum(spare.mass, 0) * (1 - within) * (within + 0.02)).sum(axis=0, keepdims=True)
-    budgets = replace(spare, mass=doubt / doubt.sum())
+    budgets = replace(spare, mass=doubt / (doubt.sum() or 1.0))
     # A wide factor blurs the budget so much that its neighbours seldom have other routes.
     is_blurred = np.count_nonzero(work.weights[len(work.weights) // 2] > 0.01) > 4
-    for budget_s in dict.fromkeys(budgets.quantiles_s((0.5, 0.15, 0.85))):
+    for budget_s in dict.fromkeys(filter(math.isfinite, budgets.quantiles_s((0.5, 0.15, 0.85)))):
         rival = way.best_within(max(budget_s, 0.0))
         if rival.edges == way.edges:
             if is_blurred:

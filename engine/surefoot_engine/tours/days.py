@@ -21,6 +21,8 @@ _FURTHEST_SCORE = 3.3
 _SPACING = 0.35
 """Between two kinds of day, as a share of the own part's spread. A dozen legs average that spread
 down to about this, and so blur one kind into the next."""
+_SLIGHT = 0.15
+"""Below this share of that spread, Gauss and Hermite's three points stand for all days."""
 _ROUNDS = 2000
 
 
@@ -57,7 +59,8 @@ def _cuts(weights: F64 | Sequence[float]) -> F64:
 
 
 def _scores(count: int) -> F64:
-    return np.linspace(-_FURTHEST_SCORE, _FURTHEST_SCORE, count) if count > 1 else np.zeros(1)
+    furthest = {1: 0.0, 3: math.sqrt(3)}.get(count, _FURTHEST_SCORE)
+    return np.linspace(-furthest, furthest, count)
 
 
 @lru_cache(64)
@@ -67,6 +70,8 @@ def day_weights(factors: tuple[Factor, ...]) -> tuple[float, ...]:
     if ratio := max(
         (f.day_spread / math.sqrt(_moments(f.own)[1] + 1e-12) for f in mixed), default=0
     ):
+        if ratio < _SLIGHT:
+            return 1 / 6, 2 / 3, 1 / 6
         count = min(max(math.ceil(2 * _FURTHEST_SCORE * ratio / _SPACING), 7), 25)
         density = np.exp(-(_scores(count) ** 2) / 2)
         return tuple((density / density.sum()).tolist())

@@ -22,7 +22,7 @@ SLACK = 5e-7
 _NEGLIGIBLE = 1e-12
 _FEW_SUMS = 20_000
 """Up to so many, all sums of two values are listed."""
-_MOST_OFFSETS = 32
+_MOST_LADDERS = 32
 _MOST_WHOLE_STEPS = 1 << 18
 _MOST_POINTS = 1 << 14
 
@@ -137,7 +137,7 @@ class Moment:
         wanted_s = math.sqrt(self.variance_s2 + other.variance_s2) / fineness
         least_s = max((self.span_s + other.span_s) / _MOST_POINTS, 1e-4)
         gap_s = 2 ** (math.ceil(2 * math.log2(max(wanted_s, least_s))) / 2)
-        return _convolved(self.gridded(gap_s), other.gridded(gap_s), gap_s, gap_s)
+        return _trimmed(_convolved(self.gridded(gap_s), other.gridded(gap_s), gap_s, gap_s))
 
     def gridded(self, gap_s: float) -> tuple[float, F64]:
         """The first point of a grid, and each day's masses on it."""
@@ -168,18 +168,28 @@ class Moment:
         return _trimmed(Moment(times_s[firsts], widths_s[firsts], mass))
 
     def _on_whole_steps(self, other: "Duration") -> "Moment | None":
-        """Each wait starts a new ladder of steps, which is offset from the others."""
-        if len(other.units_s) > 1 or self.widths_s.any():
+        """For legs with no factor of their own. Each day, and each wait, has a ladder of steps."""
+        if self.widths_s.any() or np.count_nonzero(other.weights) > len(other.weights):
             return None
-        unit_s = abs(other.units_s.item())
-        steps = self.times_s / unit_s
-        offsets, ladder = np.unique(np.rint(steps * 2**24) % 2**24, return_inverse=True)
-        room = len(offsets) * (self.span_s + other.span_s) / unit_s
-        if len(offsets) > _MOST_OFFSETS or room > _MOST_WHOLE_STEPS:
+        ladders, units = [], other.weights.argmax(axis=1)
+        for unit in np.unique(units).tolist():
+            mass = self.mass * (units == unit)[:, None]
+            part, unit_s = replace(self, mass=mass).where(mass.any(axis=0)), other.units_s[unit]
+            offsets = np.rint(part.times_s / unit_s * 2**24) % 2**24
+            if len(distinct := np.unique(offsets)) > _MOST_LADDERS:
+                return None
+            ladders += [(part.where(offsets == offset), unit_s) for offset in distinct]
+        steps = sum(x.span_s / abs(unit_s) + np.ptp(other.steps) for x, unit_s in ladders)
+        if steps * len(self.mass) > _MOST_WHOLE_STEPS:
             return None
-        ladders = (self.where(ladder == each) for each in range(len(offsets)))
-        own = other.gridded(unit_s)
-        return Moment.joined([_convolved(x.gridded(unit_s), own, unit_s, 0.0) for x in ladders])
+        sums = []
+        for ladder, unit_s in ladders:
+            gap_s, own = (
+                abs(unit_s),
+                Moment(other.steps * unit_s, 0 * other.steps, other.mass[None]),
+            )
+            sums.append(_trimmed(_convolved(ladder.gridded(gap_s), own.gridded(gap_s), gap_s, 0.0)))
+        return Moment.joined(sums)
 
 
 class Duration:
@@ -192,6 +202,8 @@ class Duration:
     def __init__(self, steps: F64, mass: F64, units_s: F64, weights: F64) -> None:
         kept = mass > _NEGLIGIBLE
         self.steps, self.mass = steps[kept], mass[kept]
+        if not self.steps.any():  # No time is the same under every factor.
+            units_s, weights = units_s[:1], np.ones((1, 1))
         self.units_s, self.weights = units_s, weights
         self._grids: dict[float, tuple[float, F64]] = {}
 
@@ -260,7 +272,7 @@ def _convolved(
     room = fft.next_fast_len(count, real=True)
     mass = fft.irfft(fft.rfft(one[1], room) * fft.rfft(other[1], room), room)[:, :count]
     times_s = one[0] + other[0] + gap_s * np.arange(count, dtype=np.float64)
-    return _trimmed(Moment(times_s, np.full(count, width_s), mass))
+    return Moment(times_s, np.full(count, width_s), mass)
 
 
 def _trimmed(moment: Moment) -> Moment:

@@ -10,15 +10,23 @@ from itertools import groupby
 
 import numpy as np
 
-from surefoot_engine.network.places import Place, position_of
+from surefoot_engine.network.places import Place, locate_call, locate_destination, position_of
 from surefoot_engine.network.schedule import find_zone
 from surefoot_engine.network.spot import Spot
 from surefoot_engine.network.travel_times import Congestion
 from surefoot_engine.query.conditions import Conditions, Stamp
-from surefoot_engine.query.ends import NO_DELAY, delay_of, leaving, part_of, straight_ahead
+from surefoot_engine.query.ends import (
+    NO_DELAY,
+    arriving,
+    delay_of,
+    leaving,
+    part_of,
+    straight_ahead,
+)
 from surefoot_engine.query.paths import Path, TimedPath
 from surefoot_engine.query.planner import Planner
 from surefoot_engine.query.replies import describe
+from surefoot_engine.query.solving import expected_times
 from surefoot_engine.query.timeline import Timeline, work_by_minute
 from surefoot_engine.query.workspace import borrow
 from surefoot_engine.results import TourLeg
@@ -140,7 +148,7 @@ class Roads:
         time_set: str | None,
         depart_at: datetime | None,
     ) -> None:
-        self.planner = cache(planner)
+        self.planner = cache(lambda time_set: planner(time_set).for_many())
         self._time_set, self._conditions = time_set, self.planner(time_set).conditions
         self._schedule = self._conditions.network.schedule if depart_at else None
         if depart_at and self._schedule and depart_at.utcoffset() is None:
@@ -186,9 +194,11 @@ class Roads:
         spans = [(name, max(run)) for name, run in groupby(ends_s, lambda t: self.set_at(t - 30))]
         return [*spans[:-1], (spans[-1][0], math.inf)]
 
-    def locate(self, place: Place, field: str) -> Spot:
-        """Where trips to a place end. A vehicle that has stopped there sets off afresh."""
-        return replace(self._conditions.destination(place, field), moving=False)
+    def locate(self, place: Place, field: str, *, onward: bool = True) -> Spot:
+        """Where a vehicle stops. With `onward` it must drive on, and then sets off afresh."""
+        costs, radius_m = self._conditions.costs, self._conditions.snap_radius_m
+        locate = locate_call if onward else locate_destination
+        return replace(locate(costs.topology, costs.times, place, radius_m, field), moving=False)
 
     def locate_origin(self, place: Place, first: Spot) -> Spot:
         return self._conditions.locate_trip(place, first)[0]
@@ -200,7 +210,8 @@ class Roads:
         if key not in self._quickest:
             planner = self.planner(time_set)
             first, last = planner.conditions.locate_trip(start, end)
-            first = replace(first, moving=start.moving)
+            if first.moving != start.moving:
+                first = replace(first, moving=start.moving)
             found = planner.choose(first, last, 0.0)
             self._quickest[key] = found and Way(self, time_set, first, last, found[1])
         return self._quickest[key]
@@ -209,13 +220,10 @@ class Roads:
         self, starts: Sequence[Spot], ends: Sequence[Spot], times_s: F64
     ) -> Iterator[tuple[int, int, Way]]:
         """The same for each start (a row) and end (a column) with a way, each at its own time."""
-        for planner, wanted in self._by_set(times_s):
-            for column in np.flatnonzero(wanted.any(axis=0)).tolist():
-                planner.hint = planner.lookup(ends[column], 0.0, keep=False).table
-                for row in np.flatnonzero(wanted[:, column]).tolist():
-                    if way := self.quickest(starts[row], ends[column], times_s[row, column]):
-                        yield row, column, way
-            planner.hint = None
+        for column, end in enumerate(ends):  # Trips to one end share their search.
+            for row, start in enumerate(starts):
+                if way := self.quickest(start, end, times_s[row, column]):
+                    yield row, column, way
 
     def means_s(self, spots: Sequence[Spot], times_s: F64, tick: Callable[[], object]) -> F64:
         """About the expected times of those routes, much sooner. `tick` is called often."""
@@ -233,8 +241,9 @@ class Roads:
             factor = clock.congestion.mean * planner.conditions.stated_factor
             for column in np.flatnonzero(wanted.any(axis=0)).tolist():
                 end, roads_s = spots[column], np.full(len(spots), np.inf)
-                expected_s = planner.lookup(end, 0.0, keep=False).table.expected_s
-                np.minimum.at(roads_s, rows, first_s + expected_s[vertices])
+                with borrow(costs.topology, planner.cancel) as workspace:
+                    expected_s = expected_times(costs, workspace, arriving(costs, end))[vertices]
+                np.minimum.at(roads_s, rows, first_s + expected_s)
                 for row in (row for edge, _ in end.roads for row in on_edge[edge]):
                     ahead_s = (x.mean_s for x in straight_ahead(costs, spots[row], end))
                     roads_s[row] = min([roads_s[row], *ahead_s])

@@ -11,6 +11,7 @@ from surefoot_engine.tours import ordering
 from surefoot_engine.tours.calls import call_at, check_time, listed
 from surefoot_engine.tours.choosing import leaving_last, most_reliable
 from surefoot_engine.tours.driving import COARSE, Itinerary
+from surefoot_engine.tours.moments import SLACK
 from surefoot_engine.tours.replies import tour_reply
 from surefoot_engine.tours.roads import Roads
 
@@ -38,9 +39,11 @@ def tour(
             "reorder",
         )
     departure_s = check_time(departure_s, "departure_s")
-    calls = [call_at(roads, stop, k, f"stops[{k}]") for k, stop in enumerate(given)]
+    last = None if reorder or end is not None else len(given) - 1
+    calls = [call_at(roads, x, k, f"stops[{k}]", onward=k != last) for k, x in enumerate(given)]
     if end is not None:
-        calls.append(call_at(roads, end if isinstance(end, Stop) else Stop(end), None, "end"))
+        end = end if isinstance(end, Stop) else Stop(end)
+        calls.append(call_at(roads, end, None, "end", onward=False))
     if probability is not None:
         probability = limits.check_probability(probability)
         if departure_s:
@@ -92,7 +95,7 @@ def _is_better(rival: _Choice, best: _Choice, given: _Choice) -> bool:
         return rival.is_latest
     if rival.is_latest and rival.tour.departure_s != best.tour.departure_s:
         return rival.tour.departure_s > best.tour.departure_s
-    if rival.chance < given.chance - 1e-7 and not rival.is_latest:
+    if rival.chance < given.chance - SLACK and not rival.is_latest:
         return False
     return _cost_s(rival) < _cost_s(best) - 1e-6
 

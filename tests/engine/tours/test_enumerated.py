@@ -97,6 +97,8 @@ def test_long_sums_on_whole_steps_are_exact_too(factor, monkeypatch):
     monkeypatch.setattr(moments, "_FEW_SUMS", 0)
     for seed in range(10):
         network = random_grid(4, seed)
+        if seed % 2:
+            network = with_times(network, congestion=Congestion((0.83, 1, 1.41), (0.3, 0.5, 0.2)))
         origin, stops = random_stops(network, seed, 4, 35, whole=False)
         tour = Router(network).given(factor=factor).tour(origin, stops)
         check(tour, enumerated(network, stops, tour.legs, factor=factor))
