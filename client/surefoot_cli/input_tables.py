@@ -14,7 +14,7 @@ from surefoot_engine.internal import DATE, Table, read_moments, read_table
 _TIME_LEFT = (
     *("time_left", "budget", "time_budget_?", "time_limit_?", "time_remaining_?"),
     *("remaining_time_?", "time_available_?", "available_time_?", "max_time_?", "allowed_time_?"),
-    *("remaining_s", "left_s", "limit_s", "within_s", "deadline_s", "due_in_?"),
+    *("remaining_s", "allowed_s", "left_s", "limit_s", "within_s", "deadline_s", "due_in_?"),
 )
 _PLACE = place_headers("place", ("place", "node", "location", "position"), bare=True)
 _VEHICLE = {
@@ -27,7 +27,16 @@ _TRIP = {
     "budget_s": ("budget_s", "budget", *_TIME_LEFT),
     **place_headers("from", ("from", "origin", "source", "start", "pickup")),
     **place_headers("to", ("to", "destination", "target", "end", "dropoff", "dest")),
-    "probability": ("probability", "chance", "confidence", "reliability", "prob", "service_level"),
+    "probability": (
+        "probability",
+        "chance",
+        "confidence",
+        "reliability",
+        "prob",
+        "service_level",
+        "target_probability",
+        "on_time_probability",
+    ),
     "depart_at": (
         *("depart_at", "departure", "departure_time", "departure_at", "depart", "depart_time"),
         *("departs", "leave_at", "leave", "leave_time", "start_time", "start_at", "pickup_time"),
@@ -41,10 +50,11 @@ _TRIP = {
     "factor": ("factor", "congestion_factor"),
 }
 _LOOKALIKES = {
-    "budget_s": r"(\w+_)?(budget|time_left|time_limit|time_allowed)(_\w+)?|(time_)?(s|min|minutes)",
-    "probability": r"(target_|wanted_|required_|min_|on_time_)+(probability|chance|reliability)\w*",
+    "budget_s": r"(\w+_)?(budget|time_left|time_limit|time_allowed|sla)(_\w+)?|time|remaining"
+    r"|((time|max\w*|allowed|available|target|promised?)_)?(s|seconds|mins?|minutes|h|hours)",
+    "probability": r"(\w+_)?(target|wanted|required|min)_(\w+_)?(probability|chance|reliability)\w*",
     "depart_at": r"(\w+_)?(depart(ure|ing|s)?|leav(e|es|ing))(_\w+)?|etd",
-    "arrive_by": r"(\w+_)?(deadline|arrive|arrival)(_\w+)?",
+    "arrive_by": r"(\w+_)?(deadline|arrive|arrival|promised)(_\w+)?|(time_)?window(_end)?",
 }
 """Headers that would change the answer, by the column that they seem to mean."""
 _A_NUMBER = r"[-+]?\d"
@@ -152,6 +162,9 @@ def _trip_tables(path: Path, has_default: bool) -> Iterator[Table]:
                 )
         table.refuse_unread(
             r"(via|waypoints?)(_\w+)?", "a trip has two ends; surefoot tour takes more stops"
+        )
+        table.refuse_unread(
+            r"(avoid|exclude)(_\w+)?", "surefoot traffic closes roads, for all trips"
         )
         table.refuse_unread(
             r"(depart(ure)?|due|deadline|arrival)_date",

@@ -31,7 +31,7 @@ class _Once(argparse.Action):
             before = getattr(namespace, self.dest)
             if self.nargs in ("+", "*"):
                 values = [*before, *values]
-            elif values != before:
+            elif values != before and (self.dest, before) != ("port", 0):  # 0 is any port.
                 hint = _SEVERAL_STOPS * (self.dest in ("origin", "destination"))
                 raise argparse.ArgumentError(self, f"is given twice, and takes one value{hint}")
         given.add(self.dest)

@@ -66,7 +66,7 @@ def test_frontier(cli, ask, source, router):
 def test_rank(cli, source, router, budget_s, tmp_path):
     fleet = tmp_path / "fleet.csv"
     fleet.write_text(
-        "id,place,time_left_s\nlate,home,1\nlost,mars,60\nodd,home,-3\nvan,home,\nnear,airport,9\n"
+        "id,place,time_left_s\nlate,home,1\nlost,mars,60\nodd,home,3x\nvan,home,\nnear,airport,9\n"
     )
     words = "rank", *source, "--to", "airport", "--vehicles", fleet, "--budget", budget_s
     result = cli(*words, "--json")

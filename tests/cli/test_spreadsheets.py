@@ -54,7 +54,9 @@ def test_a_rows_own_budget_wins_over_the_option(cli, roads, table, header, cell,
     assert (answers(result, "budget_s", "probability"), result.err) == ([(budget_s, "0.8")], "")
 
 
-@pytest.mark.parametrize("column", ["Budget (Minuten)", "minutes", "planned_departure", "via"])
+@pytest.mark.parametrize(
+    "column", ["Budget (Minuten)", "Max (min)", "window_end", "planned_departure", "via"]
+)
 def test_a_column_that_looks_like_part_of_the_question_is_refused(refusal, roads, table, column):
     trips = table(f"from,to,{column}\nhome,airport,15")
     assert f"column {column}: " in refusal("batch", roads, trips, "--budget", "30m")

@@ -91,6 +91,8 @@ def run(args: argparse.Namespace) -> int:
                 else:
                     record |= drawn(outcome) if args.json else fields(outcome)
                     tally.add(outcome)
+                if leave_at and leave_at < clock.now():
+                    tally.mention(["For some trips, the time in leave_at has passed."])
                 moments = {**question._asdict(), "leave_at": leave_at}
                 record |= {name: _shown(moments[name], backend) for name in times}
                 write(record | dict(zip(others, row.others.values(), strict=True)))

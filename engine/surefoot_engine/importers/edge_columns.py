@@ -81,6 +81,14 @@ def _refuse_what_would_matter(table: Table) -> None:
         "with surefoot traffic",
     )
     table.refuse_unread(
+        r"(closed|closure|blocked)_(from|until|to|at|start|end|between|hours)",
+        "an edge is closed always or never; surefoot traffic closes roads for a while",
+    )
+    table.refuse_unread(
+        "probability|prob|chance",
+        "each row is a road of its own; give a road's times in one row, as a histogram",
+    )
+    table.refuse_unread(
         "time_set", "an edge table has one set of times; surefoot fit makes several, or remove it"
     )
     if {*FORMS, "sd_s", "variance_s2"} & table.cells.keys() == {"time_s"}:

@@ -110,7 +110,7 @@ class Topology:
             if (edge := self._streets.get(name)) is not None:
                 node = self.node_ids[self.tail[edge]]
                 return f"; that is a street, so give a node on it, such as {node!r}, or lat,lon"
-        if re.search(r"[^\W\d]{2}", text) and (" " in text or self._streets):
+        if " " in text and re.search(r"[^\W\d]{2}", text):
             return "; a place is a node id or lat,lon, and names and addresses are not looked up"
         return ""
 

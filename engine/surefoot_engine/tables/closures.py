@@ -6,9 +6,17 @@ from surefoot_engine.tables.table import Table
 from surefoot_engine.util.arrays import Bools
 
 ALIASES = {
-    "closed": ("closed", "is_closed", "road_closed", "closure", "blocked", "is_blocked"),
+    "closed": (
+        "closed",
+        "is_closed",
+        "road_closed",
+        "closure",
+        "blocked",
+        "is_blocked",
+        "disabled",
+    ),
     "open": ("open", "is_open", "passable", "enabled", "active", "is_active"),
-    "status": ("status", "road_status", "state"),
+    "status": ("status", "road_status", "state", "access"),
 }
 _SHUT = ("closed", "close", "blocked", "shut")
 _OPEN = ("open", "opened", "reopen", "reopened")
@@ -19,7 +27,8 @@ def read_closures(table: Table) -> tuple[Bools, Bools]:
     closed, opened = np.zeros((2, len(table)), np.bool_)
     if "status" in table:  # It may say anything, so it counts only with those words.
         said = np.array([text.lower() for text in table.texts("status", required=False)], object)
-        closed, opened = np.isin(said, _SHUT), np.isin(said, _OPEN)
+        shut = ("no",) if table.labels["status"].lower() == "access" else _SHUT
+        closed, opened = np.isin(said, shut), np.isin(said, _OPEN)
         if not (closed | opened | ~table.filled("status")).all():
             table.without("status")
     if "closed" in table:

@@ -130,6 +130,9 @@ def read_moments(tables: Sequence[Table], column: str) -> list[datetime | time |
         return table.error(row, column, f"{quote(text)} {complaint}")
 
     known: dict[str, datetime | time | None] = {text: _time_alone(text) for text in places}
+    known |= {
+        text: datetime.now(UTC).replace(microsecond=0) for text in places if text.lower() == "now"
+    }
     full = [text for text in reversed(places) if _has_time(text) and any(_readings(text))]
     try:
         known.update(zip(full, parse_timestamps(full, tables[0].name), strict=True))

@@ -100,6 +100,7 @@ def test_an_edge_with_a_spread_under_any_usual_name(tmp_path, text):
         ("closed", "true", ""),
         ("Blocked", "x", "no"),
         ("open", "0", "1"),
+        ("access", "no", "yes"),
         ("status", "Closed", "ok"),
     ],
 )
@@ -116,7 +117,9 @@ def test_a_two_way_road_gets_its_other_direction_unless_it_has_a_row(tmp_path):
     assert network.times.mean_s.tolist() == [1, 2, 3, 4, 5, 1]
 
 
-@pytest.mark.parametrize("column", ["factor", "delay_min", "time_set", "p95_s", "cv"])
+@pytest.mark.parametrize(
+    "column", ["factor", "delay_min", "time_set", "p95_s", "closed_until", "probability"]
+)
 def test_an_edge_column_that_would_change_the_times_is_refused(tmp_path, column):
     with pytest.raises(DataError, match=f"edges.csv, column {column}: "):
         table_network(tmp_path, f"from,to,time_s,{column}\na,b,60,2")
