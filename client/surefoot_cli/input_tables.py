@@ -52,7 +52,7 @@ _TRIP = {
 _LOOKALIKES = {
     "budget_s": r"(\w+_)?(budget|time_left|time_limit|time_allowed|sla)(_\w+)?|time|remaining"
     r"|((time|max\w*|allowed|available|target|promised?)_)?(s|seconds|mins?|minutes|h|hours)",
-    "probability": r"(\w+_)?(target|wanted|required|min)_(\w+_)?(probability|chance|reliability)\w*",
+    "probability": r"\w*(target|wanted|required|min)_\w*(probability|chance|reliability)\w*",
     "depart_at": r"(\w+_)?(depart(ure|ing|s)?|leav(e|es|ing))(_\w+)?|etd",
     "arrive_by": r"(\w+_)?(deadline|arrive|arrival|promised)(_\w+)?|(time_)?window(_end)?",
 }
@@ -138,7 +138,7 @@ def read_places(path: Path) -> list[NamedPlace]:
     headers = {"id": ["id", "name", "stop", "stop_id", "label"], **_PLACE}
     for table in read_table(path, (), list(headers), aliases=headers):
         table.refuse_unread(
-            "|".join([*_LOOKALIKES.values(), "probability"]),
+            r"(budget|time_left|probability|depart(ure)?)(_\w+)?",
             "all pairs of a matrix get one question; surefoot batch takes one for each row",
             _A_NUMBER,
         )

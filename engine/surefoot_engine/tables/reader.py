@@ -75,7 +75,7 @@ def as_utf8(
 
     Of a workbook's sheets, it is the one that has most of these columns.
     """
-    with open_sheets(source, name) as sheets:
+    with open_sheets(source, name, top_bytes=4 * most_chars) as sheets:
         sheet = sheets[0]
         if len(sheets) > 1:
             sheet = find_layout(sheets, Names(columns, {}), ()).sheet

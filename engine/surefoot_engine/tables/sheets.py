@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property, partial
+from math import inf
 from pathlib import Path
 from typing import TextIO
 
@@ -44,7 +45,7 @@ class Sheet:
 
 
 @contextmanager
-def open_sheets(source: Path | bytes, name: str) -> Iterator[list[Sheet]]:
+def open_sheets(source: Path | bytes, name: str, top_bytes: float = inf) -> Iterator[list[Sheet]]:
     """A text is one sheet. Of a workbook's, those that may be meant, and at least one."""
     with open_bytes(source, name) as stream:
         is_workbook = stream.read(len(ZIP)) == ZIP
@@ -55,7 +56,7 @@ def open_sheets(source: Path | bytes, name: str) -> Iterator[list[Sheet]]:
             with open_workbook(stream, name) as sheets:
                 yield [Sheet(name, blocks, title) for title, blocks in sheets.items()]
         else:
-            with decoded(stream, name, limits.MAX_TABLE_LINES) as text:
+            with decoded(stream, name, limits.MAX_TABLE_LINES, top_bytes) as text:
                 yield [Sheet(name, partial(_blocks, text, name))]
 
 

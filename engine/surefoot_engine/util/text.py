@@ -7,6 +7,7 @@ import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import islice
+from math import inf
 from pathlib import Path
 from typing import BinaryIO, TextIO
 
@@ -49,9 +50,14 @@ def open_text(source: Path | bytes, name: str) -> Iterator[TextIO]:
 
 
 @contextmanager
-def decoded(stream: BinaryIO, name: str, most_lines: float = float("inf")) -> Iterator[TextIO]:
-    """The whole stream is looked over first, so one past a limit is refused before any work."""
-    encoding = _encoding(stream, name, most_lines)
+def decoded(
+    stream: BinaryIO, name: str, most_lines: float = inf, top_bytes: float = inf
+) -> Iterator[TextIO]:
+    """The whole stream is looked over first, so one past a limit is refused before any work.
+
+    A caller that will read no more than `top_bytes` has only those looked over.
+    """
+    encoding = _encoding(stream, name, most_lines, top_bytes)
     stream.seek(0)
     errors = "strict" if current().encoding else _STRAY_BYTES
     try:
@@ -81,7 +87,7 @@ def marked_encoding(start: bytes) -> str | None:
     return None
 
 
-def _encoding(stream: BinaryIO, name: str, most_lines: float) -> str:
+def _encoding(stream: BinaryIO, name: str, most_lines: float, top_bytes: float) -> str:
     block, given = stream.read(1 << 20), current().encoding
     for magic, what in _NOT_TEXT.items():
         if block.startswith(magic):
@@ -105,8 +111,8 @@ def _encoding(stream: BinaryIO, name: str, most_lines: float) -> str:
             good += len(text) - len(text.encode("ascii", "ignore")) - strays
             if strays and len(cells) < _SAMPLE_CELLS and (samples_left := samples_left - 1) >= 0:
                 cells |= dict.fromkeys(cell for cell in _CELL.findall(block) if not cell.isascii())
-        block = stream.read(1 << 20)
-    if cut_short := decoder.getstate()[0]:
+        block = stream.read(1 << 20) if stream.tell() < top_bytes else b""
+    if stream.tell() < top_bytes and (cut_short := decoder.getstate()[0]):
         bad, cells[cut_short] = bad + 1, None
     sample = list(islice(cells, 10 * _SAMPLE_CELLS))
     foreign = [cell for cell in sample if not _is_utf8(cell)]
