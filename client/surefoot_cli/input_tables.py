@@ -150,7 +150,7 @@ def read_places(path: Path) -> list[NamedPlace]:
 
 def _trip_tables(path: Path, has_default: bool) -> Iterator[Table]:
     for table in read_table(path, (), list(_TRIP), aliases=_TRIP, keep_others=True):
-        if "budget_s" in table and {"status", "proven_optimal"} <= {*table.heading.cells}:
+        if "budget_s" in table and {"status", "proven_optimal"} <= {*table.header.cells}:
             table = table.without("probability")  # An earlier answer, asked again.
         if "depart_at" not in table and "arrive_by" not in table:
             table = table.without("date")

@@ -94,3 +94,8 @@ def test_a_point_wins_over_an_address_but_not_over_a_node(table, caplog):
     assert read_places(table("node,lat,lon\n17,1,2\n"))[0].place == "17"
     assert "its Location is not read" in caplog.text
     assert "its lat and lon is not read" in caplog.text
+
+
+def test_a_lookup_that_failed_does_not_take_the_default_in_silence(table, caplog):
+    assert read_trips(table("from,to,budget_min\na,b,#N/A\n"), 60.0)[0].trip.budget_s == 60
+    assert "column budget_min: #N/A is read as empty" in caplog.text

@@ -2,7 +2,6 @@
 
 import sys
 from collections import defaultdict
-from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -23,7 +22,6 @@ from surefoot_engine.network.topology import Topology
 from surefoot_engine.tables import Table, names, read_table
 from surefoot_engine.tables.closures import read_closures
 from surefoot_engine.tables.forms import FORMS, find_forms, read_distributions
-from surefoot_engine.tables.notation import Notation
 from surefoot_engine.util.arrays import F64, U8, Ints
 from surefoot_engine.util.numbering import Numbering, check_size, remark_lookalikes
 from surefoot_engine.util.reading import remark
@@ -147,12 +145,7 @@ def _nodes_beside(path: Path) -> Path | None:
 
 def _lengths_m(job: Job, table: Table) -> F64:
     """NaN where there is none. Routes do without lengths, so a bad one is only counted."""
-    table = replace(table, notation=Notation(table.notation.separator))
-    try:
-        lengths = table.numbers("length_m", required=False)
-    except DataError:
-        each = table.numbers_or_errors("length_m")
-        lengths = np.array([value if isinstance(value, float) else np.nan for value in each])
+    lengths = table.numbers_or_nan("length_m")
     good = (lengths >= 0) & (lengths < np.inf)
     bad = int((table.filled("length_m") & ~good).sum())
     job.report.left_out["lengths that are not a number, 0 or more"] += bad

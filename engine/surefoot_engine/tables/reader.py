@@ -13,12 +13,13 @@ import numpy as np
 
 from surefoot_engine import limits
 from surefoot_engine.errors import DataError
-from surefoot_engine.tables.header import Layout, find_header, find_layout
+from surefoot_engine.tables.header import Header
+from surefoot_engine.tables.layout import Layout, find_header, find_layout
 from surefoot_engine.tables.names import Names, words
 from surefoot_engine.tables.notation import Notation
 from surefoot_engine.tables.rows import Rows
 from surefoot_engine.tables.sheets import open_sheets
-from surefoot_engine.tables.table import Heading, Table
+from surefoot_engine.tables.table import Table
 from surefoot_engine.util.reading import quietly, remark_unread
 from surefoot_engine.util.units import ALL_UNITS, units_of
 
@@ -54,12 +55,12 @@ def read_table(
     wanted = {column: (aliases or {}).get(column, [column]) for column in (*required, *optional)}
     with open_sheets(content, name) as sheets:
         layout = find_layout(sheets, Names(wanted, scales or {}), required, headerless)
-        heading = Heading(layout.header or [])
+        header = Header(layout.header or [])
         for column, found in layout.found.items():
-            heading.positions[column] = [at for at, _ in found]
-        yield from _chunks(layout, heading, keep_others)
+            header.positions[column] = [at for at, _ in found]
+        yield from _chunks(layout, header, keep_others)
     fate = "only copied to the answer" if keep_others else "not read"
-    remark_unread(name, list(heading.unread().values()), fate)
+    remark_unread(name, list(header.unread().values()), fate)
 
 
 def has_header(content: bytes, name: str, columns: Mapping[str, Sequence[str]]) -> bool:
@@ -87,7 +88,7 @@ def as_utf8(
     return text.getvalue().encode()
 
 
-def _chunks(layout: Layout, heading: Heading, keep_rows: bool) -> Iterator[Table]:
+def _chunks(layout: Layout, header: Header, keep_rows: bool) -> Iterator[Table]:
     # A column's second header, in another unit, goes by a name that keeps its quantity.
     found = {
         "twin_" * nth + column: each
@@ -99,14 +100,14 @@ def _chunks(layout: Layout, heading: Heading, keep_rows: bool) -> Iterator[Table
         {},
         np.empty(0, np.int64),
         {
-            column: heading.label(at) if layout.header else column
+            column: header.label(at) if layout.header else column
             for column, (at, _) in found.items()
         },
         Notation(layout.separator),
         layout.sheet.unit,
         scales={column: match.scale for column, (_, match) in found.items() if match.scale != 1},
         units={column: match.unit for column, (_, match) in found.items()},
-        heading=heading,
+        header=header,
     )
     last = max(at for at, _ in found.values())
     source = Rows(layout)
@@ -118,9 +119,9 @@ def _chunks(layout: Layout, heading: Heading, keep_rows: bool) -> Iterator[Table
         stop = source.chars + _CHUNK_CHARS
         for rows, numbers in batches:
             lines.append(numbers)
-            if not heading.first_values:
-                _refuse_units(rows[0], heading, f"{empty.name}, {empty.unit} {numbers[0]}")
-            heading.notice(rows)
+            if not header.first_values:
+                _refuse_units(rows[0], header, f"{empty.name}, {empty.unit} {numbers[0]}")
+            header.notice(rows)
             whole = min(map(len, rows)) > last
             for column, (at, _) in found.items():
                 if whole:
@@ -144,10 +145,10 @@ def _chunks(layout: Layout, heading: Heading, keep_rows: bool) -> Iterator[Table
         yield table
 
 
-def _refuse_units(first_row: list[str], heading: Heading, where: str) -> None:
+def _refuse_units(first_row: list[str], header: Header, where: str) -> None:
     """Else the row would fail alone, and those below it be read in the wrong unit."""
     cells = {at: "".join(words(cell)) for at, cell in enumerate(first_row) if cell.strip()}
-    given = [column for column, (at, *_) in heading.positions.items() if at in cells]
+    given = [column for column, (at, *_) in header.positions.items() if at in cells]
     measures = all(units_of(column) or column.endswith(("lat", "lon")) for column in given)
     if given and measures and any(cells.values()) and ALL_UNITS.issuperset(cells.values()):
         raise DataError(f"{where}: this is a row of units; put each in its header, as Time (min)")

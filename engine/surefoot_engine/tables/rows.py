@@ -10,7 +10,7 @@ import numpy as np
 
 from surefoot_engine import limits
 from surefoot_engine.errors import DataError
-from surefoot_engine.tables.header import Layout, check_width, too_wide
+from surefoot_engine.tables.layout import Layout, check_width, too_wide
 from surefoot_engine.util.arrays import I64, offsets
 
 # Few enough that the rows' lists are freed before the garbage collector has to walk them.

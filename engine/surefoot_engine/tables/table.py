@@ -3,23 +3,20 @@
 import math
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from itertools import chain, compress, repeat, zip_longest
+from itertools import chain, compress, repeat
 
 import numpy as np
 
 from surefoot_engine.errors import DataError
+from surefoot_engine.tables.header import Header
 from surefoot_engine.tables.names import words as words_of
 from surefoot_engine.tables.notation import Notation
+from surefoot_engine.tables.values import Values
 from surefoot_engine.tables.writer import FORMULA
 from surefoot_engine.util.arrays import F64, I64, Bools, Ints, offsets
 from surefoot_engine.util.reading import remark
 from surefoot_engine.util.units import (
-    CLOCK_FACES,
-    SECONDS,
-    AmbiguousError,
-    parse_duration,
     units_of,
 )
 
@@ -28,7 +25,6 @@ _NO_VALUE = frozenset(("", "-", "NA", "N/A", "n/a", "#N/A", "NULL", "null", "Non
 _FLAGS = dict.fromkeys(("1", "1.0", "true", "t", "yes", "y", "x", "wahr", "vrai", "ja"), 1)
 _FLAGS |= dict.fromkeys(("0", "0.0", "false", "f", "no", "n", "falsch", "faux", "nein"), 0)
 _TOTAL = re.compile(r"(?i)(grand |sub-?)?(totals?|sum|summe|gesamt):?")
-_WITH_UNIT = re.compile(r"(.{0,40}\d)\s*([a-zA-Z%][a-zA-Z/. ]{0,20})")
 
 
 def quote(text: str, most: int = 40) -> str:
@@ -38,41 +34,6 @@ def quote(text: str, most: int = 40) -> str:
 
 def _unescaped(text: str) -> str:
     return text[1:] if text[:1] == "'" and FORMULA.match(text) else text
-
-
-@dataclass
-class Heading:
-    """A file's header, which its chunks share, and which of its columns are being read."""
-
-    cells: list[str] = field(default_factory=list)
-    positions: dict[str, list[int]] = field(default_factory=dict)
-    first_values: dict[int, str] = field(default_factory=dict)
-    """For each position at which a row has had something so far, the first such cell."""
-
-    def label(self, at: int) -> str:
-        named = " ".join("".join(self.cells[at : at + 1]).split())
-        return named or f"column {at + 1}"
-
-    def notice(self, rows: list[list[str]]) -> None:
-        if max(map(len, rows)) > len(self.first_values):
-            columns = zip_longest(*rows, fillvalue="")
-            for at, cells in enumerate(columns):
-                if at not in self.first_values and "".join(cells).strip():
-                    self.first_values[at] = next(filter(None, map(str.strip, cells)))[:100]
-
-    def others(self, also: Sequence[str] = ()) -> dict[str, int]:
-        """The positions of the unread columns and of these, by headers that are made distinct."""
-        labels: dict[str, int] = {}
-        for at in sorted({*self.unread(), *(at for c in also for at in self.positions.get(c, ()))}):
-            label = self.label(at)
-            labels[f"{label} (column {at + 1})" if label in labels else label] = at
-        return labels
-
-    def unread(self) -> dict[int, str]:
-        """By position. A column without a name counts only once a row has something in it."""
-        named = {at for at, cell in enumerate(self.cells) if cell}
-        left = named.union(self.first_values).difference(*self.positions.values())
-        return {at: self.label(at) for at in sorted(left)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +53,7 @@ class Table:
     """For columns in other units, what their numbers are multiplied by. NaN if none is named."""
     units: Mapping[str, str] = field(default_factory=dict)
     """The unit that each column's header names, if any."""
-    heading: Heading = field(default_factory=Heading)
+    header: Header = field(default_factory=Header)
     rows: Sequence[list[str]] = ()
     """All cells of each row, if `read_table` was asked to keep the other columns."""
 
@@ -126,7 +87,7 @@ class Table:
     def without(self, *columns: str) -> "Table":
         """For columns that turn out to be of no use. They are then named as not read."""
         for column in columns:
-            self.heading.positions.pop(column, None)
+            self.header.positions.pop(column, None)
         return replace(
             self, cells={c: texts for c, texts in self.cells.items() if c not in columns}
         )
@@ -140,18 +101,18 @@ class Table:
         `pattern` must match its whole header, as lower-case words with `_` between them, and
         `cell` the start of its first value. A column that is empty so far changes nothing.
         """
-        for at, label in self.heading.unread().items():
-            first = self.heading.first_values.get(at)
+        for at, label in self.header.unread().items():
+            first = self.header.first_values.get(at)
             if first and re.match(cell, first) and re.fullmatch(pattern, "_".join(words_of(label))):
                 raise DataError(f"{self.name}, column {label[:60]}: {why}")
 
     def found(self) -> str:
         """The header, for a message about a column that is missing."""
-        return f"found {quote(', '.join(self.heading.cells), 120)}"
+        return f"found {quote(', '.join(self.header.cells), 120)}"
 
     def others(self, *also: str) -> Iterator[dict[str, str]]:
         """For each row, its cells in the columns that were not read, and in these, by header."""
-        labels = self.heading.others(also)
+        labels = self.header.others(also)
         for row in self.rows:
             yield {
                 label: _unescaped(row[at].strip()) if at < len(row) else ""
@@ -200,14 +161,14 @@ class Table:
 
         It is in the unit of the column's name, whichever the header or the cell itself gives.
         """
-        scale = self.scales.get(column, 1.0)
-        values = _plain(self.cells[column], self.notation, scale) if column in self else None
+        reader = self._values(column, self.notation, self.scales.get(column, 1.0))
+        values = reader.plain(self.cells[column]) if column in self else None
         if values is None:
             filled = self._present(column, required)
             rows = np.flatnonzero(filled)
             words = list(compress(self.cells.get(column, ()), filled.tolist()))
             values = np.full(len(self), np.nan)
-            values[rows] = self._parse(words, self.notation, column, rows.item, scale)
+            values[rows] = self._parse(words, reader, rows.item)
         self.check(~np.isinf(values), column, "is not a finite number")
         own = f" {column.rpartition('_')[2]}" if self.scales.get(column, 1) != 1 else ""
         own = own if own.strip() in units_of(column) else ""
@@ -215,12 +176,20 @@ class Table:
         self.check(~(values > most), column, f"must be at most {most:.10g}{own}")
         return values
 
+    def numbers_or_nan(self, column: str) -> F64:
+        """For a column that one can do without, so its notation does not count for the others."""
+        notation = Notation(self.notation.separator)
+        reader = self._values(column, notation, self.scales.get(column, 1.0))
+        return self._parse(self.cells[column], reader, None)
+
     def numbers_or_errors(
         self, column: str, least: float = -math.inf, most: float = math.inf
     ) -> list[float | DataError | None]:
         """`numbers`, for a table whose bad rows fail alone. None stands for an empty cell."""
         try:
             values = self.numbers(column, least, most, required=False).tolist()
+            if said := sorted(_NO_VALUE.intersection(self.cells.get(column, ())) - {"", "-"}):
+                remark(f"{self.name}, column {self.labels[column]}: {said[0]} is read as empty")
             return [value if value == value else None for value in values]
         except DataError as error:
             if len(self) == 1:
@@ -258,7 +227,7 @@ class Table:
             self.check(plain, column, "could be one number or several; put spaces between them")
         scale = self.scales.get(column, 1.0)
         alone = scale if len(parts) == 1 else 1.0
-        values = self._parse(words, self.notation.in_lists, column, row_of, alone)
+        values = self._parse(words, self._values(column, self.notation.in_lists, alone), row_of)
         for at in np.flatnonzero(~((values >= 0) & (values < np.inf)))[:1].tolist():
             message = f"{quote(words[at])} must be a finite number, 0 or more"
             raise self.error(row_of(at), column, message)
@@ -275,79 +244,22 @@ class Table:
             self.check(filled, column, "is not a number")
         return filled
 
-    def _parse(
-        self,
-        words: list[str],
-        notation: Notation,
-        column: str,
-        row_of: Callable[[int], int],
-        scale: float,
-    ) -> F64:
-        if (values := _plain(words, notation, scale)) is not None:
+    def _values(self, column: str, notation: Notation, scale: float) -> Values:
+        label, unit = self.labels.get(column, column), self.units.get(column, "")
+        is_workbook = self.unit == "row" and self.header.cells
+        return Values(column, label, unit, scale, notation, self.name if is_workbook else None)
+
+    def _parse(self, words: list[str], of: Values, row_of: Callable[[int], int] | None) -> F64:
+        """Without `row_of`, a word that is no number is NaN."""
+        if (values := of.plain(words)) is not None:
             return values
         known = dict.fromkeys(words, math.nan)
-        notation.learn(known)
+        of.notation.learn(known)
         for word in known:
             try:
-                known[word] = self._value(word, notation, column, scale)
+                known[word] = of.parse(word)
             except ValueError as error:
-                row = row_of(words.index(word))
-                raise self.error(row, column, f"{quote(word)} {error}") from None
+                if row_of:
+                    row = row_of(words.index(word))
+                    raise self.error(row, of.column, f"{quote(word)} {error}") from None
         return np.fromiter(map(known.__getitem__, words), np.float64, len(words))
-
-    def _value(self, word: str, notation: Notation, column: str, scale: float) -> float:
-        """A `ValueError` says what is wrong with the word."""
-        units = units_of(column)
-        if word[:1] == "=":
-            raise ValueError("is a formula with no result; save the table from a spreadsheet")
-        found = _WITH_UNIT.fullmatch(word) if units else None
-        unit = "".join(words_of(found[2])) if found else ""
-        if found and unit in units and not re.search("[a-zA-Z:]", found[1]):
-            word, scale = found[1], units[unit]
-        elif units is SECONDS and (found or ":" in word):
-            return self._duration(word, column)
-        value = notation.parse(word)
-        if math.isnan(value):
-            raise ValueError("is not a number")
-        if math.isnan(scale) and value != 0:
-            stem = "_".join(words_of(self.labels.get(column, column)))
-            usual = [name for name in ("s", "min", "m", "km", "kph", "mph", "kg") if name in units]
-            choices = " or ".join(f"{stem}_{name}" for name in usual[:2])
-            raise ValueError(f"has no unit; call the column {choices}")
-        return value if scale == 1 or value == 0 else float(_scaled(np.array(value), scale))
-
-    def _duration(self, word: str, column: str) -> float:
-        sign = -1 if word[0] in "-−" else 1
-        typed = re.sub(r"(?<=\d),(?=\d)", ".", word[sign < 0 :])
-        try:
-            return sign * parse_duration(typed, CLOCK_FACES.get(self.units.get(column, ""), 0))
-        except AmbiguousError as error:
-            if self.unit == "row" and self.heading.cells:  # In a workbook.
-                label = self.labels.get(column, column)
-                remark(f"{self.name}: in {label}, a time such as 12:30 is hours and minutes")
-                return sign * parse_duration(typed, 60)
-            advice = "write one of those, or put (h:mm) or (mm:ss) in the header"
-            raise ValueError(f"{error}; {advice}") from None
-        except ValueError:
-            raise ValueError("is not a number, nor a duration such as 15m or 0:12:30") from None
-
-
-def _plain(words: list[str], notation: Notation, scale: float) -> F64 | None:
-    """The quick way, if every word is a number as programs write one."""
-    if notation.is_plain("".join(words)):
-        with suppress(ValueError):
-            values = _scaled(np.fromiter(map(float, words), np.float64, len(words)), scale)
-            if not np.isnan(values).any():
-                notation.learn(words[:100])
-                return values
-    return None
-
-
-def _scaled(values: F64, scale: float) -> F64:
-    """In floats, 4.1 minutes come to just under 246 s, which is a whole step less."""
-    if scale == 1:
-        return values
-    with np.errstate(all="ignore"):
-        exact = values * scale
-        rounded = np.round(exact, 6)
-        return np.where(np.abs(rounded - exact) <= 1e-15 * np.abs(exact), rounded, exact)

@@ -194,7 +194,7 @@ def _news(table: Table) -> tuple[Distributions, F64, F64, NDArray[Any], NDArray[
     for row in np.flatnonzero(~(sets | scales | reports | closes | reopens))[:1].tolist():
         raise DataError(
             f"{table.name}, {table.unit} {table.lines[row]}: the row has no travel time, "
-            "factor, speed_kph or closed" + f"; {table.found()}" * bool(table.heading.unread())
+            "factor, speed_kph or closed" + f"; {table.found()}" * bool(table.header.unread())
         )
     rows = table.take(np.flatnonzero(sets))
     given = forms.read_distributions(rows, forms.find_forms(rows))
