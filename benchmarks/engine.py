@@ -18,7 +18,9 @@ from surefoot_engine import Router, load_network
 from surefoot_engine.network.distributions import Family
 from surefoot_engine.warmup import compile_kernels
 
-PARTS = ["queries", "textbook", "batch", "memory", "matrix", "convolutions", "scale"]
+TRIPS = {"textbook": 3, "batch": None, "memory": None, "matrix": 100, "rank": 5}
+"""How many each of these parts takes."""
+PARTS = ["routes", "policies", *TRIPS, "convolutions", "scale"]
 CURVES = {
     "policy": "whole-map policy",
     "cold": "route, nothing cached",
@@ -32,7 +34,8 @@ def plot(runs, path):
     figure = Figure((3.6 * len(runs), 3.4), layout="constrained")
     panels = figure.subplots(1, len(runs), sharey=True, squeeze=False)[0]
     for axes, (name, (cases, times_s, unit_ms)) in zip(panels, runs.items(), strict=True):
-        for kind, label in CURVES.items():
+        for kind in (kind for kind in CURVES if kind in times_s):
+            label = CURVES[kind]
             times_ms = [1e3 * each for each in times_s[kind]]
             axes.plot([case.budget_s for case in cases], times_ms, ".", label=label)
         axes.axhline(unit_ms, color="0.4", linestyle="--", linewidth=1, label="one Dijkstra (D)")
@@ -52,7 +55,7 @@ def main():
     parser.add_argument("--json", help="write the figures here too")
     parser.add_argument("--plot", help="draw time against budget here")
     args = parser.parse_args()
-    parts = args.parts or (PARTS[:4] if args.networks else PARTS[5:])
+    parts = args.parts or (PARTS[:5] if args.networks else PARTS[-2:])
     compile_kernels()
     figures, runs, wrong = {}, {}, []
     for path in args.networks:
@@ -63,13 +66,14 @@ def main():
         else:
             cases = draw(Router(network), args.trips or 100, args.seed)
         name = (path.parent if path.name == "edges.csv" else path).resolve().stem
-        if "queries" in parts:
-            # Answers for continuous times may rest on another rounding.
-            tolerance = 1e-5 if (network.times.source.family == Family.CERTAIN).all() else 5e-3
-            own, times_s, failed = queries.measure(network, cases, tolerance)
+        # Answers for continuous times may rest on another rounding.
+        tolerance = 1e-5 if (network.times.source.family == Family.CERTAIN).all() else 5e-3
+        times_s = {}
+        for part in (part for part in PARTS[:2] if part in parts):
+            found, timings, failed = getattr(queries, part)(network, cases, tolerance)
+            own, times_s, wrong = own | found, times_s | timings, wrong + failed
             runs[name] = cases, times_s, own["D_ms"]
-            wrong += failed
-        for part, count in (("textbook", 3), ("batch", None), ("memory", None), ("matrix", 100)):
+        for part, count in TRIPS.items():
             if part in parts:
                 own |= getattr(queries, part)(network, cases[:count])
         figures |= {f"{name}.{key}": value for key, value in own.items()}

@@ -5,67 +5,111 @@ from collections import defaultdict
 
 import numpy as np
 from dense import dense_probability
-from harness import Dijkstra, timed
+from harness import Dijkstra, peak_mb, timed
+from numpy.random import default_rng
 
-from surefoot_engine import Router, Trip
-from surefoot_engine.query.conditions import costs_of
-from surefoot_engine.query.costs import RUNGS
+from surefoot_engine import Router, Trip, Vehicle
+from surefoot_engine.query.index import prepare_index
 
 GROUP = 10
 """Trips are timed in groups, one kind of query after another, so that drift hits all alike."""
 SAME = 1e-5
 
 
-def measure(network, cases, tolerance):
-    """The figures, each trip's seconds by kind of query, and what came out wrong."""
-    router, unit = Router(network, cache_bytes=0), Dijkstra(network)
-    times_s, wrong, found = defaultdict(list), [], defaultdict(list)
-
-    def run(kind, call, *args, **options):
-        result, seconds = timed(call, *args, **options)
-        times_s[kind].append(seconds)
-        return result
-
-    costs = costs_of(network, None)
-    setup_s = timed(lambda: [costs.rung(rung) for rung in RUNGS])[1]
-    for case in cases:  # Builds the rungs of the ladder that these trips use. It keeps no policy.
-        router.route(*case.trip)
-    for start in range(0, len(cases), GROUP):
-        group = cases[start : start + GROUP]
-        for case in group:
-            unit.run(network.topology.node_numbers[case.origin])
-        cold = [run("cold", router.route, *case.trip) for case in group]
-        for case, route in zip(group, cold, strict=True):
-            run("budget_for", router.budget_for, *case.trip[:2], max(route.probability, 0.01))
-        for case in group:
-            run("policy", router.policy, case.destination, case.budget_s)
-        found["edges"] += [route.stats.edges_considered / network.edge_count for route in cold]
-        policies = [router.policy(case.destination, case.budget_s) for case in group]
-        pairs = list(zip(group, policies, strict=True))
-        warm = [run("warm", router.route, *case.trip, policy=policy) for case, policy in pairs]
-        for (case, policy), routes in zip(pairs, zip(cold, warm, strict=True), strict=True):
-            guided = policy.probability(case.origin, case.budget_s)
-            errors = [0.0]
-            if case.route_probability is not None:
-                errors = [abs(route.probability - case.route_probability) for route in routes]
-                errors.append(abs(guided - case.policy_probability))
-            agree = abs(routes[0].probability - routes[1].probability) <= SAME
-            sound = all(r.proven_optimal and r.probability <= guided + SAME for r in routes)
-            if not (agree and sound and max(errors) <= tolerance):
-                wrong.append(case.trip)
-            found["error"].append(max(errors))
-            found["bytes"].append(policy.table.nbytes)
-
-    figures = {"trips": len(cases), "D_ms": 1e3 * unit.median_s, "setup_s": setup_s}
+def _summary(times_s, unit):
+    figures = {"D_ms": 1e3 * unit.median_s}
     for kind, each in times_s.items():
         figures[f"{kind}_median_ms"] = 1e3 * statistics.median(each)
         figures[f"{kind}_median_D"] = statistics.median(each) / unit.median_s
         figures[f"{kind}_p95_D"] = float(np.percentile(each, 95)) / unit.median_s
-    figures["corridor_median_share"] = statistics.median(found["edges"])
-    figures["policy_median_mb"] = statistics.median(found["bytes"]) / 1e6
-    if cases[0].route_probability is not None:
-        figures["largest_error"] = max(found["error"])
+    return figures
+
+
+def _groups(network, cases, unit):
+    for start in range(0, len(cases), GROUP):
+        for case in cases[start : start + GROUP : 3]:
+            unit.run(network.topology.node_numbers[case.origin])
+        yield cases[start : start + GROUP]
+
+
+def _agrees(route, case, tolerance):
+    known = route.probability if case.route_probability is None else case.route_probability
+    return route.proven_optimal and abs(route.probability - known) <= tolerance
+
+
+def routes(network, cases, tolerance):
+    """With nothing cached: the figures, each trip's seconds by kind of query, and what is wrong."""
+    router, unit, topology = Router(network, cache_bytes=0), Dijkstra(network), network.topology
+    times_s, wrong, edges = defaultdict(list), [], []
+
+    def run(kind, call, *args):
+        result, seconds = timed(call, *args)
+        times_s[kind].append(seconds)
+        return result
+
+    def one_edge(case):
+        edge = topology.graph.out_edge[topology.graph.first_out[topology.node_numbers[case.origin]]]
+        ends = case.origin, topology.node_ids[topology.head[edge]]
+        return *ends, router.route(*ends, 0).expected_time_s
+
+    def ask_all(group):
+        for case, route in zip(
+            group, [run("cold", router.route, *x.trip) for x in group], strict=True
+        ):
+            edges.append(route.stats.edges_considered)
+            wrong.extend([] if _agrees(route, case, tolerance) else [case.trip])
+        for case in group:
+            proven = run("budget_for", router.budget_for, *case.trip[:2], 0.95).proven_optimal
+            wrong.extend([] if proven else [case.trip[:2]])
+        for trip in list(map(one_edge, group)):
+            run("one_edge", router.route, *trip)
+
+    # The first round sets up the index, and the rungs of the ladder that these trips use.
+    first_s = timed(ask_all, cases)[1]
+    times_s.clear()
+    wrong.clear()
+    for group in _groups(network, cases, unit):
+        ask_all(group)
+    figures = {"trips": len(cases), "step_s": network.step_s} | _summary(times_s, unit)
+    figures["setup_s"] = max(first_s - sum(map(sum, times_s.values())), 0.0)
+    figures["corridor_median_edges"] = statistics.median(edges)
+    figures["peak_mb"] = peak_mb()
     return figures, times_s, wrong
+
+
+def policies(network, cases, tolerance):
+    """The same for whole-map policies, and for routes from them."""
+    router, unit = Router(network, cache_bytes=0), Dijkstra(network)
+    times_s, wrong, errors, sizes = defaultdict(list), [], [0.0], []
+    prepare_index(network.topology)
+    for group in _groups(network, cases, unit):
+        times_s["policy"] += [timed(router.policy, *case.trip[1:])[1] for case in group]
+        made = [router.policy(*case.trip[1:]) for case in group]
+        runs = [timed(router.route, *x.trip, policy=p) for x, p in zip(group, made, strict=True)]
+        for case, policy, (warm, seconds) in zip(group, made, runs, strict=True):
+            times_s["warm"].append(seconds)
+            sizes.append(policy.table.nbytes / 1e6)
+            guided, error = policy.probability(case.origin, case.budget_s), 0.0
+            if case.route_probability is not None:
+                error = abs(guided - case.policy_probability)
+                errors += [error, abs(warm.probability - case.route_probability)]
+            same = abs(warm.probability - router.route(*case.trip).probability) <= SAME
+            sound = warm.probability <= guided + SAME and error <= tolerance
+            wrong += [] if same and sound and _agrees(warm, case, tolerance) else [case.trip]
+    figures = _summary(times_s, unit) | {"policy_median_mb": statistics.median(sizes)}
+    return figures | {"largest_error": max(errors)}, times_s, wrong
+
+
+def rank(network, cases, vehicles=1000, within_s=900):
+    """Vehicles up to 15 minutes from their destination, each with up to 30 left."""
+    router, ids, rng, times_s = Router(network), network.topology.node_ids, default_rng(0), []
+    prepare_index(network.topology)
+    for case in cases:
+        near = np.flatnonzero(router.policy(case.destination, 0).table.expected_s < within_s)
+        left_s = rng.uniform(0, 2 * within_s, vehicles).tolist()
+        fleet = [Vehicle(str(k), ids[rng.choice(near)], left_s[k]) for k in range(vehicles)]
+        times_s.append(timed(router.rank, case.destination, fleet)[1])
+    return {"rank_1000_median_s": statistics.median(times_s), "rank_peak_mb": peak_mb()}
 
 
 def textbook(network, cases):
@@ -87,7 +131,7 @@ def textbook(network, cases):
 
 def batch(network, cases):
     router, trips = Router(network), [Trip(*case.trip) for case in cases]
-    trips *= -(-400 // len(trips))
+    trips *= -(-1000 // len(trips))
     rates = {1: 0.0, None: 0.0}
     for workers in [1, None] * 3:
         seconds = timed(list, router.route_many(trips, workers=workers))[1]

@@ -12,9 +12,12 @@ import numpy as np
 from harness import Dijkstra, report, run_process, timed
 from road_rules import Rules, osm_nodes
 
-from surefoot_engine import Router, load_network
+from surefoot_engine import Router, Vehicle, load_network
 from surefoot_engine.network.places import locate_trip
+from surefoot_engine.network.segments import distance_m
 
+GROUP = 10
+CENTRE_M = 3000
 DRAWS = 20_000
 ROUNDING = 0.005
 """What whole steps may add to the sampling error of a simulation."""
@@ -55,14 +58,18 @@ def draw_trips(router, count, random):
 
 def measure(network, rules, count, random):
     router, unit = Router(network), Dijkstra(network)
-    routes, times_s = [], []
+    routes, times_s, budgets_s = [], [], []
     trips = list(draw_trips(router, count, random))
-    router.route(*trips[0][0], trips[0][1])
-    for trip, budget_s in trips:
+    for trip, budget_s in trips:  # Builds the rungs of the ladder. It keeps no policy.
+        router.route(*trip, budget_s)
+    for at in range(0, count, GROUP):
         unit.run(random.integers(network.node_count))
-        route, took_s = timed(router.route, *trip, budget_s)
-        routes.append(route)
-        times_s.append(took_s)
+        for trip, budget_s in trips[at : at + GROUP]:
+            route, took_s = timed(router.route, *trip, budget_s)
+            routes.append(route)
+            times_s.append(took_s)
+        for trip, _ in trips[at : at + GROUP]:
+            budgets_s.append(timed(router.budget_for, *trip, 0.95)[1])
     driven = [(trip, route) for (trip, _), route in zip(trips, routes, strict=True) if route.edges]
     broken = sum(len(rules.broken(osm_nodes(network.topology, r.edges))) for _, r in driven)
     stated = np.array([route.probability for _, route in driven])
@@ -79,6 +86,32 @@ def measure(network, rules, count, random):
         "dijkstra_ms": unit.median_s * 1e3,
         "route_median_d": float(np.median(times_s) / unit.median_s),
         "route_p95_d": float(np.percentile(times_s, 95) / unit.median_s),
+        "budget_for_median_d": float(np.median(budgets_s) / unit.median_s),
+        "budget_for_p95_d": float(np.percentile(budgets_s, 95) / unit.median_s),
+    } | dispatch(router, unit, random)
+
+
+def dispatch(router, unit, random, side=100):
+    """A matrix of budgets at 95%, and a ranking, among points in the centre: the densest part."""
+    coordinates = router.network.topology.coordinates
+    cells, counts = np.unique(coordinates // 0.02, axis=0, return_counts=True)
+    near = coordinates[distance_m(coordinates, (cells[counts.argmax()] + 0.5) * 0.02) < CENTRE_M]
+    points = random.choice(near, 10 * side) + random.normal(0, 2.5e-4, (10 * side, 2))
+    points = list(map(tuple, points.tolist()))
+    origins, destinations = points[:side], points[side : 2 * side]
+    matrix, matrix_s = timed(
+        list, router.matrix(origins, destinations, probability=0.95, values="route")
+    )
+    differing = 0
+    for cell in random.choice(matrix, 300):
+        route = router.budget_for(origins[cell.row], destinations[cell.column], 0.95)
+        differing += (cell.budget_s, cell.probability) != (route.budget_s, route.probability)
+    fleet = [Vehicle(str(k), point, 600.0) for k, point in enumerate(points)]
+    return {
+        "matrix_d": matrix_s / unit.median_s,
+        "matrix_median_budget_s": float(np.median([cell.budget_s or 0 for cell in matrix])),
+        "cells_unlike_their_route": differing,
+        "rank_1000_d": timed(router.rank, points[0], fleet)[1] / unit.median_s,
     }
 
 
@@ -99,7 +132,8 @@ def main():
         random = np.random.default_rng(args.seed)
         figures |= measure(network, Rules(args.extract), args.trips, random)
     report(figures, args.seed, args.json)
-    return any(figures[key] for key in ("unproven", "rules_broken", "simulations_that_disagree"))
+    faults = "unproven", "rules_broken", "simulations_that_disagree", "cells_unlike_their_route"
+    return any(figures[key] for key in faults)
 
 
 if __name__ == "__main__":

@@ -57,7 +57,9 @@ def measure(seed):
             for node in range(5):
                 unit.run(node)
             short = list(_short_trips(router, 100, np.random.default_rng(seed)))
-            _times(router, "short", short)  # Builds the rungs of the ladder.
+            anywhere = [case.trip for case in draw(router, 20, seed)]
+            for trip in *short, *anywhere:  # Builds the rungs of the ladder.
+                router.route(*trip, max_labels=1)
             row = {
                 "edges": network.edge_count,
                 "load_table_s": load_s,
@@ -65,7 +67,7 @@ def measure(seed):
                 "travel_times_mb": sum(array.nbytes for array in network.times.taps) / 1e6,
                 "D_ms": 1e3 * unit.median_s,
                 **_times(router, "short", short),
-                **_times(router, "any", [case.trip for case in draw(router, 20, seed)]),
+                **_times(router, "any", anywhere),
             }
             figures[f"city_{nodes}"] = {name: round(value, 2) for name, value in row.items()}
     return figures
