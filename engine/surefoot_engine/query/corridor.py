@@ -20,7 +20,8 @@ from surefoot_engine.util.arrays import U16, frozen
 
 _SLIM = 0.1
 """Below this chance, it pays to look for a better first route."""
-_HOPS = 4
+_HOPS = 10
+"""Measuring a limit costs as much as a few edges do. More often was measured to gain nothing."""
 _LADDER = list(map(new_rung, RUNGS))
 _YS = frozen([rung.ys for rung in _LADDER], np.float64)
 
