@@ -33,10 +33,10 @@ class Matrix:
     """True to read the values from a policy, and False to search for routes."""
 
     def cells(self, destinations: Sequence[Place]) -> Iterator[Cell]:
-        """Columns are worked out on all cores, and each origin is snapped once."""
+        """Routes are sought on all cores. Policies take turns, as each may fill the memory."""
         starts = list(map(self._start, self.origins))
         column = partial(self._column, self.planner.for_many(), starts)
-        workers = 1 if len(destinations) == 1 else None
+        workers = 1 if self.guided or len(destinations) == 1 else None
         for cells in in_order(column, enumerate(destinations), workers, chunk=1):
             yield from cells
 
