@@ -4,7 +4,8 @@ python benchmarks/plans.py NETWORK
 
 Beside Surefoot's plan are PyVRP's on mean times, and on the least uniform padding with which every
 stop keeps the same promise: of all driving times, or as one margin before every window closes. All
-get the same mean times, solver settings, legs, rule for departures and time for their last search.
+get the same mean times, solver settings and time for their last search. The padded plans also get
+Surefoot's legs and departures.
 """
 
 import argparse
@@ -22,6 +23,7 @@ from surefoot_engine.plans.assigning import Assigner, Margins
 from surefoot_engine.plans.judging import Judge
 from surefoot_engine.plans.planning import plan_reply
 from surefoot_engine.plans.problem import read_problem
+from surefoot_engine.tours.replies import tour_reply
 
 ZERO = datetime(2026, 3, 3, 8)
 SHIFT_S = 9 * 3600
@@ -54,7 +56,7 @@ def search(judge, seed, routes, padding=0.0, margin_s=0.0):
 
 
 def holds(judge, routes):
-    return not any(judge.verdict(van, calls).short for van, calls in enumerate(routes) if calls)
+    return not any(judge.confirmed(van, calls).short for van, calls in enumerate(routes) if calls)
 
 
 def for_a_while(found, seconds):
@@ -69,6 +71,20 @@ def least_padded(judge, seed, routes, seconds, name, step):
         if holds(judge, routes := next(found)):
             better = [each for each in for_a_while(found, seconds) if holds(judge, each)]
             return steps * step, [routes, *better][-1]
+
+
+def as_pyvrp_has_it(judge, routes):
+    """Each van leaves as late as saves waiting on mean times."""
+    problem, plan, tours = judge.problem, plan_reply(judge, routes, timed_out=False), {}
+    for van, calls in enumerate(routes):
+        waited_s, later_s = 0.0, np.inf
+        for k, arrival_s in zip(calls, problem.arrivals_s(van, calls), strict=False):
+            later_s = min(later_s, waited_s + problem.calls[k].latest_s - arrival_s)
+            waited_s += max(problem.calls[k].earliest_s - arrival_s, 0)
+        if calls:
+            tour = replace(judge.verdict(van, calls).tour, departure_s=min(waited_s, later_s))
+            tours[problem.shifts[van].id] = tour_reply(tour, 0.0, 0.0)
+    return replace(plan, tours=tours)
 
 
 def drive(name, plan, orders, vans, days):
@@ -126,7 +142,8 @@ def main():
     figures["margin_s"], early = least_padded(
         judge, 0, on_means, limit_s, "margin_s", MARGIN_STEP_S
     )
-    for name, routes in ("means", on_means), ("padded", padded), ("margin", early):
+    plans["means"] = as_pyvrp_has_it(judge, on_means)
+    for name, routes in ("padded", padded), ("margin", early):
         plans[name] = plan_reply(judge, routes, timed_out=False)
     for name, plan in plans.items():
         figures |= drive(name, plan, orders, vans, Days(network, ZERO, args.days, args.seed))

@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import datetime
+from typing import TYPE_CHECKING
 
 from surefoot_engine import limits
 from surefoot_engine.dispatch import fleet, own_route
@@ -11,7 +12,6 @@ from surefoot_engine.errors import InvalidArgumentError, SurefootError
 from surefoot_engine.network.network import Network
 from surefoot_engine.network.places import Place
 from surefoot_engine.network.spot import Spot
-from surefoot_engine.plans import planning
 from surefoot_engine.plans.records import Order, Plan, Van
 from surefoot_engine.policy import Policy
 from surefoot_engine.potentials.store import PotentialStore
@@ -36,11 +36,12 @@ from surefoot_engine.results import (
     Trip,
     Vehicle,
 )
-from surefoot_engine.tours import touring
-from surefoot_engine.tours.roads import Roads
 from surefoot_engine.util.byte_cache import ByteCache
 from surefoot_engine.util.cancellation import Cancellation
 from surefoot_engine.util.parallel import in_order
+
+if TYPE_CHECKING:  # Tours need scipy, which a route between nodes does without.
+    from surefoot_engine.tours.roads import Roads
 
 _PRUNINGS = list(Pruning)
 
@@ -295,6 +296,8 @@ class Router:
         It leaves at `departure_s` on the windows' clock, or as late as still gives `probability`
         of being on time everywhere. `reorder` looks for a better order of `stops`.
         """
+        from surefoot_engine.tours import touring
+
         roads = self._roads(cancel)
         return touring.tour(roads, origin, stops, end, departure_s, probability, reorder)
 
@@ -314,10 +317,14 @@ class Router:
         It needs the extra `plan`. A bad order fails alone. `progress` gets the seconds used, and
         the limit.
         """
+        from surefoot_engine.plans import planning
+
         roads = self._roads(cancel)
         return planning.plan(roads, orders, vans, probability, time_limit_s, seed, progress)
 
-    def _roads(self, cancel: Cancellation | None) -> Roads:
+    def _roads(self, cancel: Cancellation | None) -> "Roads":
+        from surefoot_engine.tours.roads import Roads
+
         def planner(time_set: str | None) -> Planner:
             conditions = self._conditions_for(time_set)
             return Planner(conditions, self._tables, self._potentials, None, cancel)

@@ -8,23 +8,21 @@ and `capacity`. It needs PyVRP: pip install 'surefoot[plan]'.
 """
 
 import argparse
-import re
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from surefoot_cli import arguments, day_report
-from surefoot_cli.backend import Backend, add_conditions, interruptibly, open_backend
+from surefoot_cli import arguments
+from surefoot_cli.backend import add_conditions, interruptibly, open_backend
 from surefoot_cli.columns import place_text
-from surefoot_cli.day_report import format_span
-from surefoot_cli.day_tables import Row, amount_unit, read_orders, read_vans
+from surefoot_cli.day import report
+from surefoot_cli.day.plan_input import check_amounts, plan_rows, workday_of
+from surefoot_cli.day.report import format_span
+from surefoot_cli.day.tables import Row, in_unit_of, read_orders, read_vans
+from surefoot_cli.day.workday import Workday
 from surefoot_cli.errors import SOME_ITEMS_FAILED, CommandError
 from surefoot_cli.output import check_records_name, fields, opened, say_json
 from surefoot_cli.terminal import Progress, format_chance, format_distance, note, say, say_table
-from surefoot_cli.wording import caveats
-from surefoot_cli.workday import OnTheClock, Workday
-from surefoot_engine import Cause, Order, Plan, Tour, Unserved, Van, internal, limits
-from surefoot_engine.errors import DataError, SurefootError
+from surefoot_engine import Plan, Tour, internal, limits
 
 if TYPE_CHECKING:
     from surefoot_engine import Router
@@ -52,7 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--seed", type=int, default=0, metavar="N", help="another gives another plan"
     )
-    day_report.add_outputs(parser, "day")
+    report.add_outputs(parser, "day")
     arguments.add_step(parser)
     add_conditions(parser)
     parser.set_defaults(server=None)
@@ -61,31 +59,33 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     check_records_name(args.output, as_json=False)
     internal.check_solver()
+    for path in filter(None, (args.output, args.map, args.geojson)):
+        if not path.parent.is_dir():
+            raise CommandError(f"{path}: there is no folder {path.parent}")
     orders, vans = read_orders(args.orders), read_vans(args.vehicles)
-    _check_amounts(args, orders, vans)
+    check_amounts(args, orders, vans)
+    orders, vans = in_unit_of(orders, orders), in_unit_of(orders, vans)
     with open_backend(args) as backend, Progress("Planning") as bar:
-        day = _workday(backend, orders, vans)
+        if args.geojson and backend.network and backend.network.topology.coordinates is None:
+            raise CommandError("--geojson: the network has no coordinates")
+        day = workday_of(backend, orders, vans)
         router: Router = backend.on(day.zero)  # type: ignore[assignment]
-        plan = interruptibly(None, lambda: _plan(router, args, day, orders, vans, bar))
+        plan = interruptibly(None, lambda: plan_rows(router, args, day, orders, vans, bar))
+        more = report.notes_on(backend, day, plan, list(plan.tours.values()))
     headline = _headline(plan, day, len(orders), len(vans))
     notes = [
         "The plan is not proven best; the chances are those of the routes given.",
         *["The time limit ended the search; a longer one may save some driving."] * plan.timed_out,
-        *day_report.far_snaps(list(plan.tours.values())),
-        *caveats(plan),
+        *more,
     ]
     about = {
         van.id: _about(plan.tours[van.id], day, van, orders) for van in vans if van.id in plan.tours
     }
-    if args.json:
-        tours = {van: day_report.as_json(tour) for van, tour in plan.tours.items()}
-        say_json(fields(plan) | {"tours": tours, "time_zero": day.zero and day.local(0)})
-    else:
-        _say(plan, day, headline, about, notes)
+    # Files come first, as a reader such as `head` may leave before all is printed.
     if args.output:
-        day_report.write_stops(args.output, day, _records(plan, day, orders, vans), of_plan=True)
+        report.write_stops(args.output, day, _records(plan, day, orders, vans), of_plan=True)
     if args.geojson:
-        day_report.write_features(args.geojson, _features(plan))
+        report.write_features(args.geojson, _features(plan))
     if args.map:
         from surefoot_cli.trip_map import Round, render_day
 
@@ -98,90 +98,15 @@ def run(args: argparse.Namespace) -> int:
                 render_day("The day's plan", headline, rounds, left, notes, day, backend.network)
             )
         note(f"Wrote {args.map}")
+    if args.json:
+        tours = {van: report.as_json(tour) for van, tour in plan.tours.items()}
+        say_json(fields(plan) | {"tours": tours, "time_zero": day.zero and day.local(0)})
+    else:
+        _say(plan, day, headline, about, notes)
     if plan.unserved:
         share, first = f"{len(plan.unserved):,} of {len(orders):,}", plan.unserved[0]
         note(f"surefoot: {share} orders are not served; the first, {first.id}: {first.reason}")
     return SOME_ITEMS_FAILED if plan.unserved else 0
-
-
-def _check_amounts(args: argparse.Namespace, orders: list[Row], vans: list[Row]) -> None:
-    loads, capacities = amount_unit(orders), amount_unit(vans)
-    if loads and capacities and loads != capacities:
-        raise CommandError(
-            f"{args.orders} has loads in {loads}, but {args.vehicles} capacities in {capacities}"
-        )
-    if loads is None and capacities is not None:
-        note(f"{args.orders}: there is no column load, so capacities have no effect")
-    elif capacities is None and loads is not None:
-        note(f"{args.vehicles}: there is no column capacity, so every load fits")
-
-
-def _workday(backend: Backend, orders: list[Row], vans: list[Row]) -> Workday:
-    args = backend.args
-    starts = [OnTheClock(args.depart_at)] if args.depart_at else [van.opens for van in vans]
-    whens = [when for row in (*vans, *orders) for when in (row.opens, row.closes)]
-    day = Workday.of(backend.zone, args.date, [*starts, *whens]).starting(starts)
-    if day.zero is None and any(isinstance(when, OnTheClock) for when in whens):
-        raise CommandError(
-            f"{args.vehicles}: no shift starts at a clock time; add one, or give --depart-at"
-        )
-    return day
-
-
-def _plan(
-    router: "Router",
-    args: argparse.Namespace,
-    day: Workday,
-    rows: list[Row],
-    fleet: list[Row],
-    bar: Progress,
-) -> Plan:
-    """With each `index` among the rows, and each fault named by its row."""
-    vans = []
-    for row in fleet:
-        start_s, end_s = row.window_s(day, "shift")
-        start_s = max(start_s or 0.0, 0.0)
-        vans.append(
-            Van(
-                row.id,
-                row.place,
-                start_s if end_s is None else min(start_s, end_s),
-                end_s,
-                row.amount,
-            )
-        )
-    orders, kept, unserved = [], [], []
-    for at, row in enumerate(rows):
-        try:
-            if row.fault:
-                raise row.fault
-            orders.append(Order(**row.as_stop(day), load=row.amount or 0.0))
-            kept.append(at)
-        except DataError as fault:
-            unserved.append(Unserved(at, row.id, Cause.INVALID, str(fault)))
-    try:
-        options = {"time_limit_s": args.time_limit_s, "seed": args.seed, "progress": bar}
-        plan = router.plan(orders, vans, args.probability, **options)
-    except SurefootError as error:
-        if found := re.fullmatch(r"vans\[(\d+)\]\.(\w+)", error.field or ""):
-            raise fleet[int(found[1])].error(found[2], error.message) from None
-        raise
-    for order in plan.unserved:
-        at, reason = kept[order.index], order.reason
-        if found := re.fullmatch(r"orders\[\d+\]\.(\w+): (.*)", reason):
-            reason = str(rows[at].error(found[1], found[2]))
-        unserved.append(replace(order, index=at, reason=reason))
-    depots = {row.id: row.place if isinstance(row.place, str) else "depot" for row in fleet}
-    tours = {}
-    for van, tour in plan.tours.items():
-        stops = [
-            replace(stop, id=depots[van])
-            if stop.index is None
-            else replace(stop, index=kept[stop.index])
-            for stop in tour.stops
-        ]
-        tours[van] = replace(tour, stops=tuple(stops))
-    return replace(plan, tours=tours, unserved=tuple(sorted(unserved, key=lambda x: x.index)))
 
 
 def _headline(plan: Plan, day: Workday, orders: int, vans: int) -> str:
@@ -218,7 +143,7 @@ def _say(plan: Plan, day: Workday, headline: str, about: dict[str, str], notes: 
     for van, tour in plan.tours.items():
         say()
         say(f"{van}: {about[van]}")
-        day_report.say_stops(tour, day)
+        report.say_stops(tour, day)
     if plan.unserved:
         say()
         say_table([("Not served", "Why"), *((order.id, order.reason) for order in plan.unserved)])
@@ -235,14 +160,14 @@ def _records(plan: Plan, day: Workday, orders: list[Row], vans: list[Row]) -> li
             stops = [
                 depot | {"status": "return"}
                 if stop.index is None
-                else day_report.row_record(orders[stop.index]) | {"status": "ok"}
+                else report.row_record(orders[stop.index]) | {"status": "ok"}
                 for stop in tour.stops
             ]
-            rows = day_report.stop_records(tour, day, depot | {"status": "depart"}, stops)
+            rows = report.stop_records(tour, day, depot | {"status": "depart"}, stops)
             found += [row | {"vehicle": van.id} for row in rows]
     for order in plan.unserved:
         row = orders[order.index]
-        found.append(day_report.row_record(row) | {"status": order.cause, "reason": order.reason})
+        found.append(report.row_record(row) | {"status": order.cause, "reason": order.reason})
         found[-1].update(
             zip(
                 ("earliest", "latest"),
@@ -254,11 +179,8 @@ def _records(plan: Plan, day: Workday, orders: list[Row], vans: list[Row]) -> li
 
 
 def _features(plan: Plan) -> list[dict[str, Any]]:
-    features = [
+    return [
         feature | {"properties": {"vehicle": van, **feature["properties"]}}
         for van, tour in plan.tours.items()
         for feature in tour.geojson["features"]
     ]
-    if plan.tours and not features:
-        raise CommandError("--geojson: the network has no coordinates for these tours")
-    return features

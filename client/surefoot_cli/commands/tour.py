@@ -11,14 +11,10 @@ clock times and no departure, it says when to leave.
 
 import argparse
 import math
-import re
-from dataclasses import dataclass
-from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
-from surefoot.results import Place
-from surefoot_cli import arguments, day_report
+from surefoot_cli import arguments
 from surefoot_cli.backend import (
     Backend,
     add_backend,
@@ -27,16 +23,16 @@ from surefoot_cli.backend import (
     interruptibly,
     open_backend,
 )
-from surefoot_cli.columns import place_text
-from surefoot_cli.day_report import format_span
-from surefoot_cli.day_tables import Row, read_stops
-from surefoot_cli.errors import CommandError, UsageError
+from surefoot_cli.day import report
+from surefoot_cli.day.report import format_span
+from surefoot_cli.day.tables import Row, read_stops
+from surefoot_cli.day.tour_input import AskedTour, asked_tour
+from surefoot_cli.day.workday import Workday
+from surefoot_cli.errors import CommandError
 from surefoot_cli.output import check_records_name, opened, say_json
 from surefoot_cli.report import say_steps
 from surefoot_cli.terminal import format_chance, format_distance, note, say, say_table
-from surefoot_cli.wording import caveats
-from surefoot_cli.workday import OnTheClock, When, Workday
-from surefoot_engine import Status, Stop, Tour, limits
+from surefoot_engine import Status, Tour
 
 DEFAULT_PROBABILITY = 0.95
 
@@ -56,46 +52,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--reorder", action="store_true", help="look for a better order")
     parser.add_argument("--steps", action="store_true", help="also print the directions")
-    day_report.add_outputs(parser, "tour")
+    report.add_outputs(parser, "tour")
     add_conditions(parser)
-
-
-@dataclass(frozen=True)
-class _Asked:
-    day: Workday
-    first: Row | None
-    """The start, if the table gives it."""
-    origin: Place
-    rows: list[Row]
-    last: Row | None
-    end: Stop | None
-    has_departure: bool
-
-    @property
-    def start(self) -> str:
-        return self.first.id if self.first else place_text(self.origin)
-
-    def tour(self, backend: Backend, probability: float | None) -> Tour:
-        stops = [Stop(**row.as_stop(self.day)) for row in self.rows]
-        try:
-            return backend.on(self.day.zero).tour(
-                self.origin,
-                stops,
-                end=self.end,
-                probability=probability,
-                reorder=backend.args.reorder,
-            )
-        except (ValueError, LookupError) as error:
-            raise self._by_row(error) from None
-
-    def _by_row(self, error: Exception) -> Exception:
-        field, message = getattr(error, "field", None) or "", str(error).partition(": ")[2]
-        if field == "origin" and self.first:
-            return self.first.error("place", message)
-        if found := re.fullmatch(r"(?:stops\[(\d+)\]|end)\.(\w+)", field):
-            row = self.rows[int(found[1])] if found[1] else self.last
-            return row.error(found[2], message) if row else CommandError(f"--to: {message}")
-        return error
 
 
 def run(args: argparse.Namespace) -> None:
@@ -103,7 +61,7 @@ def run(args: argparse.Namespace) -> None:
     check_records_name(args.output, as_json=False)
     rows = read_stops(args.stops)
     with open_backend(args) as backend:
-        asked, wanted = _read(args, rows, backend), args.probability
+        asked, wanted = asked_tour(args, rows, backend), args.probability
         has_deadline = any(row.closes is not None for row in (*asked.rows, asked.last) if row)
         if asked.day.zero and not asked.has_departure and has_deadline:
             wanted = wanted or DEFAULT_PROBABILITY
@@ -111,12 +69,14 @@ def run(args: argparse.Namespace) -> None:
         if wanted and args.depart_at:
             tour = interruptibly("Searching", lambda: asked.tour(backend, None))
         headline = _headline(asked, tour, wanted if tour is latest else None)
-        notes = _notes(backend, asked, tour)
+        chosen = "routes and the order are" if args.reorder else "routes are"
+        notes = [f"The {chosen} not proven best; the chances are those of the routes given."]
+        notes += report.notes_on(backend, asked.day, tour, [tour])
         if args.json:
             leave_at = asked.day.zero and asked.day.local(tour.departure_s)
             times = {"time_zero": asked.day.zero and asked.day.local(0), "leave_at": leave_at}
             say_json(
-                day_report.as_json(tour) | times | {"latest_departure_s": latest.latest_departure_s}
+                report.as_json(tour) | times | {"latest_departure_s": latest.latest_departure_s}
             )
         else:
             say(headline)
@@ -126,44 +86,7 @@ def run(args: argparse.Namespace) -> None:
         _write(backend, asked, tour, headline, notes)
 
 
-def _read(args: argparse.Namespace, rows: list[Row], backend: Backend) -> _Asked:
-    first, rows = (None, rows) if args.origin else (rows[0], rows[1:])
-    origin, last = first.place if first else args.origin, None
-    if rows and rows[-1].place == origin and not (args.destination or args.returns):
-        *rows, last = rows
-    if not (rows or last or args.destination):
-        raise CommandError(f"{args.stops}: its one row is the start; add stops, or give --from")
-    if len(rows) > limits.MAX_STOPS:
-        raise rows[limits.MAX_STOPS].error(
-            "place", f"this is past the limit of {limits.MAX_STOPS} stops"
-        )
-
-    leaves: When = args.depart_at and OnTheClock(args.depart_at)
-    whens = [when for row in (*rows, last) if row for when in (row.opens, row.closes)]
-    day = Workday.of(backend.zone, args.date, [leaves, first.opens if first else None, *whens])
-    if first and first.service_s and (leaves or not isinstance(first.opens, OnTheClock)):
-        note(f"{args.stops}: the service time of the start counts only from its own clock time")
-    if first and first.opens is not None and not leaves:
-        if isinstance(first.opens, OnTheClock):
-            leaves = OnTheClock(day.moment(first.opens) + timedelta(seconds=first.service_s or 0))
-        elif first.opens:
-            raise first.error("opens_s", "times count from leaving, so that of the start must be 0")
-    if first and args.returns:
-        last = Row(first.table, first.row, first.id, {}, None, origin, closes=first.closes)
-        whens.append(first.closes)
-    elif first and first.closes is not None and not (last and last.closes):
-        note(f"{args.stops}: the latest time of the start counts only with --return")
-    day = day.starting([leaves] if leaves else whens)
-    if day.zero and not leaves and any(isinstance(when, float) for when in whens):
-        raise UsageError("--depart-at: is needed where clock times and durations are mixed")
-
-    end = Stop(**last.as_stop(day)) if last else None
-    if not end and (place := args.destination or (args.returns and origin)):
-        end = Stop(place, id=place_text(place))
-    return _Asked(day, first, origin, rows, last, end, leaves is not None)
-
-
-def _headline(asked: _Asked, tour: Tour, wanted: float | None) -> str:
+def _headline(asked: AskedTour, tour: Tour, wanted: float | None) -> str:
     day, count = asked.day, sum(stop.latest_s is not None for stop in tour.stops)
     if tour.status == Status.UNREACHABLE:
         names = [asked.start, *(stop.id for stop in tour.stops)][len(tour.legs) :]
@@ -189,16 +112,6 @@ def _headline(asked: _Asked, tour: Tour, wanted: float | None) -> str:
     return f"{lead}{chance} chance of {everywhere}, leaving {leaving}."
 
 
-def _notes(backend: Backend, asked: _Asked, tour: Tour) -> list[str]:
-    chosen = "routes and the order are" if backend.args.reorder else "routes are"
-    notes = [f"The {chosen} not proven best; the chances are those of the routes given."]
-    if backend.week.has_pace and not (asked.day.zero or backend.args.time_set):
-        notes.append(
-            "This is for leaving at any time of the week; --depart-at gives a sharper answer."
-        )
-    return notes + day_report.far_snaps([tour]) + caveats(tour)
-
-
 def _summary(tour: Tour, day: Workday) -> list[tuple[str, str]]:
     if tour.expected_driving_s is None:
         return []
@@ -214,15 +127,15 @@ def _summary(tour: Tour, day: Workday) -> list[tuple[str, str]]:
     stop = tour.stops[tour.riskiest_stop]
     fastest = format_chance(tour.least_expected_probability, tour.modelled)
     return [
-        ("Most at risk", f"{stop.id}, with {day_report.chance_text(stop, tour)}"),
+        ("Most at risk", f"{stop.id}, with {report.chance_text(stop, tour)}"),
         *rows,
         ("Compare", f"the fastest routes on average have {fastest}"),
     ]
 
 
-def _say(asked: _Asked, tour: Tour, notes: list[str], with_steps: bool) -> None:
+def _say(asked: AskedTour, tour: Tour, notes: list[str], with_steps: bool) -> None:
     say()
-    day_report.say_stops(tour, asked.day)
+    report.say_stops(tour, asked.day)
     if rows := _summary(tour, asked.day):
         say()
         say_table(rows)
@@ -235,22 +148,22 @@ def _say(asked: _Asked, tour: Tour, notes: list[str], with_steps: bool) -> None:
         say(line)
 
 
-def _write(backend: Backend, asked: _Asked, tour: Tour, headline: str, notes: list[str]) -> None:
+def _write(backend: Backend, asked: AskedTour, tour: Tour, headline: str, notes: list[str]) -> None:
     args = backend.args
 
     def given(row: Row | None, name: str) -> dict[str, Any]:
-        return day_report.row_record(row) if row else {"id": name, "place": name}
+        return report.row_record(row) if row else {"id": name, "place": name}
 
     if args.output:
         stops = [
             given(asked.last if x.index is None else asked.rows[x.index], x.id) for x in tour.stops
         ]
-        rows = day_report.stop_records(tour, asked.day, given(asked.first, asked.start), stops)
-        day_report.write_stops(args.output, asked.day, list(rows))
+        rows = report.stop_records(tour, asked.day, given(asked.first, asked.start), stops)
+        report.write_stops(args.output, asked.day, list(rows))
     if args.geojson:
         if not (features := tour.geojson["features"]):
             raise CommandError("--geojson: the network has no coordinates for this tour")
-        day_report.write_features(args.geojson, features)
+        report.write_features(args.geojson, features)
     if args.map:
         from surefoot_cli.trip_map import Round, render_day
 

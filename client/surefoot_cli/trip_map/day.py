@@ -4,10 +4,10 @@ import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from surefoot_cli.day_report import arrival_texts, chance_text, window_text
+from surefoot_cli.day.report import arrival_texts, chance_text, window_text
+from surefoot_cli.day.workday import Workday
 from surefoot_cli.trip_map.drawing import backdrop, project
 from surefoot_cli.trip_map.page import fill
-from surefoot_cli.workday import Workday
 from surefoot_engine import Network, Tour
 
 _MOST_TICKS = 6

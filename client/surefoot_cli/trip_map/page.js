@@ -8,7 +8,7 @@ function formatChance(chance) {
   return `${(100 * chance).toFixed(1)}%`;
 }
 
-const trip = JSON.parse(byId("trip").textContent);
+const trip = JSON.parse(byId("data").textContent);
 const { curves, routes } = trip;
 const budgets = curves.budgets_s;
 

@@ -47,10 +47,13 @@ def render_map(
     return fill("page.html", f"{origin} to {destination}", trip, ["page.css"], _SCRIPTS)
 
 
-def fill(page: str, title: str, data: object, styles: Sequence[str], scripts: Sequence[str]) -> str:
-    """`page`, `styles` and `scripts` name files of this package."""
+def fill(
+    panel: str, title: str, data: object, styles: Sequence[str], scripts: Sequence[str]
+) -> str:
+    """`panel`, `styles` and `scripts` name files of this package."""
     script = "\n".join(map(_asset, scripts))
-    return Template(_asset(page)).substitute(
+    return Template(_asset("frame.html")).substitute(
+        panel=_asset(panel),
         title=html.escape(title),
         style="\n".join(map(_asset, styles)),
         # With no "<" in it, no id or street name can end the element that holds the data.

@@ -24,7 +24,7 @@ _TICKS = 1_000_000
 _NEIGHBOURS = search.NeighbourhoodParams(num_neighbours=20)
 _KICKS = search.PerturbationParams(max_perturbations=10)
 _HISTORY = 50
-"""PyVRP's own values suit one long search. With these, an iteration takes a fifth of the time."""
+"""PyVRP's own values suit one long search. These make an iteration far quicker."""
 
 
 class Margins(NamedTuple):

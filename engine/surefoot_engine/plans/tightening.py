@@ -43,9 +43,12 @@ class Tightening:
         best: Routes = [()] * len(self._problem.shifts)
         routes, effort, stale = best, _FIRST, 0
         while stale < _PATIENCE:
-            routes = self._solve(routes, effort)
+            given, routes = routes, self._solve(routes, effort)
+            if routes == given:  # No margin rules out a stop that has no deadline to move.
+                routes = self._trimmed(routes)
             fell_short, before = self._tighten(routes), best
-            best = self._with_what_is_better(best, routes)
+            if routes != best:
+                best = self._with_what_is_better(best, routes)
             stale = 0 if best != before else stale + (not fell_short)
             if not fell_short:
                 self._relax(best)
@@ -54,7 +57,7 @@ class Tightening:
                 self.timed_out = True
                 break
         if self._cost(routes)[0] < self._cost(best)[0]:
-            best = min(best, [self._trimmed(*each) for each in enumerate(routes)], key=self._cost)
+            best = min(best, self._trimmed(routes), key=self._cost)
         return best
 
     def _solve(self, routes: Routes, effort: int) -> Routes:
@@ -79,8 +82,9 @@ class Tightening:
         mixed = list(best)
         for together in (group == each for each in range(count)):
             old, new = ([x[van] if together[van] else () for van in vans] for x in (best, routes))
-            holds = not any(self._judge.verdict(*each).short for each in _driven(new))
-            if holds and self._cost(new) < self._cost(old):
+            judges = self._judge.verdict, self._judge.confirmed
+            faults = (judged(*each).short for judged in judges for each in _driven(new))
+            if self._cost(new) < self._cost(old) and not any(faults):
                 mixed = [new[van] if together[van] else mixed[van] for van in vans]
         return mixed
 
@@ -155,11 +159,14 @@ class Tightening:
         calls_s[order] = min(calls_s[order], call.latest_s - there_s)
         vans_s[van] = min(vans_s[van], shifts[van].home.latest_s - back_s)
 
-    def _trimmed(self, van: int, calls: tuple[int, ...]) -> tuple[int, ...]:
-        while calls and (short := self._judge.verdict(van, calls).short):
-            at = min(short[0], len(calls) - 1)
-            calls = calls[:at] + calls[at + 1 :]
-        return calls
+    def _trimmed(self, routes: Routes) -> Routes:
+        """Without the calls that fall short, or that make the return do so."""
+        kept = list(routes)
+        for van, calls in _driven(routes):
+            while calls and (short := self._judge.confirmed(van, calls).short):
+                at = min(short[0], len(calls) - 1)
+                kept[van] = calls = calls[:at] + calls[at + 1 :]
+        return kept
 
 
 def _driven(routes: Routes) -> Iterator[tuple[int, tuple[int, ...]]]:

@@ -75,7 +75,11 @@ def call_at(
         )
     mean_s = limits.check_range(stop.service_s, 0, limits.MAX_SERVICE_S, f"{field}.service_s", " s")
     sd_field = f"{field}.service_sd_s"
-    sd_s = limits.check_range(stop.service_sd_s, 0, _MOST_SPREAD * mean_s, sd_field, " s")
+    sd_s = limits.check_range(stop.service_sd_s, 0, limits.MAX_SERVICE_S, sd_field, " s")
+    if sd_s > _MOST_SPREAD * mean_s:
+        raise InvalidArgumentError(
+            f"{sd_s:g} s is over {_MOST_SPREAD} times the service time of {mean_s:g} s", sd_field
+        )
     try:
         service = _service(mean_s, sd_s, roads.step_s)
     except TooLongError as error:

@@ -212,8 +212,8 @@ class Roads:
             first, last = planner.conditions.locate_trip(start, end)
             if first.moving != start.moving:
                 first = replace(first, moving=start.moving)
-            found = planner.choose(first, last, 0.0)
-            self._quickest[key] = found and Way(self, time_set, first, last, found[1])
+            found = planner.quickest(first, last)
+            self._quickest[key] = Way(self, time_set, first, last, found) if found else None
         return self._quickest[key]
 
     def all_quickest(

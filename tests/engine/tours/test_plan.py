@@ -1,5 +1,6 @@
 import dataclasses
 import sys
+from datetime import datetime
 from itertools import permutations, product
 
 import numpy as np
@@ -10,6 +11,7 @@ from surefoot_engine import (
     CancelledError,
     Order,
     Router,
+    Schedule,
     Stop,
     SurefootError,
     Van,
@@ -133,6 +135,18 @@ def test_a_van_is_early_for_a_narrow_window_and_leaves_no_sooner_than_it_must():
     network = both_ways(("d", "a", {600: 1, 1200: 1}))
     tour = Router(network).plan([Order("a", 7200, 7200)], [Van("x", "d")]).tours["x"]
     assert (tour.departure_s, tour.probability) == (6000, 1)
+
+
+def test_a_route_that_no_margin_rules_out_does_not_use_up_the_time():
+    network = both_ways(("d", "a", {30: 1}), ("d", "b", {30: 1}))
+    closed = with_times(network, mean_s=np.array([30, 30, np.inf, 30])).times
+    schedule = Schedule("UTC", {"works": "08:01-08:02"})
+    network = dataclasses.replace(network, time_sets={"works": closed}, schedule=schedule)
+    router = Router(network).given(depart_at=datetime(2026, 3, 2, 8))
+    orders = [Order("b", latest_s=30), Order("a", service_s=10)]
+    plan = router.plan(orders, [Van("x", "d")], time_limit_s=60)
+    assert not plan.timed_out
+    assert plan.tours["x"].probability == 1
 
 
 def test_loads_that_are_fractions_fill_a_van():

@@ -236,7 +236,7 @@ def test_without_windows_reordering_saves_driving():
         ([Stop("home", latest_s=math.inf)], {}, "stops[0].latest_s"),
         ([Stop("home", service_s=-1)], {}, "stops[0].service_s"),
         ([Stop("home", service_sd_s=10)], {}, "stops[0].service_sd_s"),
-        ([Stop("home", None, None, 86_400, 250_000)], {}, "stops[0].service_sd_s"),
+        ([Stop("home", None, None, 86_400, 86_400)], {}, "stops[0].service_sd_s"),
         ([Stop("home"), Stop("nowhere")], {}, "stops[1].place"),
         ([Stop((91.0, 0.0))], {}, "stops[0].place"),
         (["home"], {}, "stops[0]"),

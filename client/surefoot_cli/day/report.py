@@ -7,12 +7,15 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
+from surefoot.results import Answer
 from surefoot_cli import arguments
+from surefoot_cli.backend import Backend
 from surefoot_cli.columns import place_text
-from surefoot_cli.day_tables import Row
+from surefoot_cli.day.tables import Row
+from surefoot_cli.day.workday import Workday
 from surefoot_cli.output import fields, opened, records, to_json
 from surefoot_cli.terminal import format_chance, format_distance, format_duration, note, say_table
-from surefoot_cli.workday import Workday
+from surefoot_cli.wording import caveats
 from surefoot_engine import Tour, TourStop
 
 _TIMES = "earliest", "latest", "arrival", "arrival_p05", "arrival_p95"
@@ -82,7 +85,19 @@ def say_stops(tour: Tour, day: Workday) -> None:
     say_table([header, *rows], "><<<<>>")
 
 
-def far_snaps(tours: Sequence[Tour]) -> list[str]:
+def notes_on(backend: Backend, day: Workday, answer: Answer, tours: Sequence[Tour]) -> list[str]:
+    """What a reader must know before trusting the numbers."""
+    notes = []
+    if day.zero is None and backend.args.date:
+        notes.append("--date has no effect, as no time is on the clock; give --depart-at.")
+    if day.zero is None and backend.week.has_pace and not backend.args.time_set:
+        notes.append(
+            "This is for leaving at any time of the week; --depart-at gives a sharper answer."
+        )
+    return notes + _far_snaps(tours) + caveats(answer)
+
+
+def _far_snaps(tours: Sequence[Tour]) -> list[str]:
     """A point that is far from every road is often a wrong one."""
     moved = {stop.id: stop.snap_m or 0.0 for tour in tours for stop in tour.stops}
     moved["the start"] = max((tour.origin_snap_m or 0.0 for tour in tours), default=0.0)

@@ -39,7 +39,7 @@ class Workday:
     def starting(self, whens: Iterable[When]) -> "Workday":
         """With the first of the clock times among them as its zero."""
         zero = min((self.moment(x) for x in whens if isinstance(x, OnTheClock)), default=None)
-        return Workday(self.zone, zero.astimezone(self.zone).date() if zero else self.day, zero)
+        return Workday(self.zone, self.day, zero)
 
     def moment(self, when: OnTheClock, days: int = 0) -> datetime:
         at = datetime.combine(self.day, when.at) if isinstance(when.at, time) else when.at

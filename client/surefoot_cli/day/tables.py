@@ -11,7 +11,7 @@ import numpy as np
 
 from surefoot.results import Place
 from surefoot_cli import columns
-from surefoot_cli.workday import OnTheClock, When, Workday
+from surefoot_cli.day.workday import OnTheClock, When, Workday
 from surefoot_engine import limits
 from surefoot_engine.errors import DataError
 from surefoot_engine.internal import DATE, Table, read_moments, read_table
@@ -148,6 +148,16 @@ def amount_unit(rows: Sequence[Row]) -> str | None:
         return None
     words = re.findall(r"[^\W_]+", table.labels["amount_kg"].lower())
     return "kg" if table.units.get("amount_kg") else words[-1] if words[-1] in _COUNTED else ""
+
+
+def in_unit_of(orders: Sequence[Row], rows: Sequence[Row]) -> list[Row]:
+    """With weights in the orders' own unit, which is then also that of a header without one."""
+    unit_kg = orders[0].table.scales.get("amount_kg", 1.0)
+    scales = (unit_kg if row.table.units.get("amount_kg") else 1.0 for row in rows)
+    return [
+        replace(row, amount=row.amount and float(f"{row.amount / scale:.12g}"))
+        for row, scale in zip(rows, scales, strict=True)
+    ]
 
 
 def _whole(rows: list[Row]) -> list[Row]:

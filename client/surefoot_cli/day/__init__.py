@@ -1,0 +1,1 @@
+"""What the commands tour and plan share: their tables, their clock and their reports."""
