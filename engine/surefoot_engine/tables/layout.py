@@ -17,6 +17,7 @@ _NUMERIC = re.compile(r"[-+]?[\d.,]+([eE][-+]?\d+)?")
 _QUOTED = re.compile(r'"[^"]*"')
 _BETTER_WITHIN_LINES = 10
 """A title may have a column's name in it, so a line this near below it that has more wins."""
+_LONGEST_HEADER = 1 << 20
 _MOST_CELLS = 40_000
 
 
@@ -98,6 +99,7 @@ def _splits(sheet: Sheet, lines: int | None = None) -> Iterator[tuple[int, str, 
 
 def _split(lines: list[str], separator: str) -> tuple[int, list[str]]:
     """The first row, and how many lines it takes: a header's cell may be wrapped."""
+    lines = [lines[0][:_LONGEST_HEADER], *lines[1:]]
     if lines[0].count(separator) < limits.MAX_COLUMNS:
         short = [lines[0], *(line for line in lines[1:] if len(line) < limits.MAX_COLUMNS)]
         for some, strict in (short, True), (lines[:1], False):

@@ -8,6 +8,7 @@ _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[{groups} '’\xa0\u202f]\d{{3}})+(?:[{mark}]\d*)?")
     for mark, groups in ((".", ","), (",", "."))
 }
+_LONGEST = 1000
 _SIGNS = str.maketrans("−\uff0d\uff0e\uff0c", "--.,")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _DECIMAL = re.compile(r"[+-]?(?:\d*|\d{1,3}(?:[.,]\d{3})+)([.,])\d+(?:[eE][+-]?\d+)?")
@@ -32,12 +33,14 @@ class Notation:
 
     def learn(self, words: Iterable[str]) -> None:
         for word in words:
-            found = _DECIMAL.fullmatch(word)
+            found = _DECIMAL.fullmatch(word) if len(word) < _LONGEST else None
             if found and word.count(found[1]) == 1 and not _EITHER.fullmatch(word):
                 self.marks.add(found[1])
 
     def parse(self, word: str) -> float:
         """The value of `word`. A `ValueError` says what is wrong with it."""
+        if len(word) >= _LONGEST:
+            raise ValueError("is not a number")
         word = word.translate(_SIGNS)
         if _EITHER.fullmatch(word):
             mark = self._decide(word)

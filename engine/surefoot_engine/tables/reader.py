@@ -1,7 +1,6 @@
 """Hands a table's rows over in chunks of bounded size, and names the columns that nobody read."""
 
 import csv
-import io
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import islice
@@ -80,12 +79,13 @@ def as_utf8(
         sheet = sheets[0]
         if len(sheets) > 1:
             sheet = find_layout(sheets, Names(columns, {}), ()).sheet
-        text = io.StringIO(newline="")
+        parts, left = [], most_chars
         for lines in sheet.blocks():
-            text.writelines(lines)
-            if text.tell() > most_chars:
+            parts.append("".join(lines))
+            if (left := left - len(parts[-1])) < 0:
+                parts[-1] = parts[-1][:_CHUNK_CHARS]  # Only a line that is far too long is cut.
                 break
-    return text.getvalue().encode()
+    return "".join(parts).encode()
 
 
 def _chunks(layout: Layout, header: Header, keep_rows: bool) -> Iterator[Table]:
