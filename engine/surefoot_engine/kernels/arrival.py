@@ -21,6 +21,13 @@ SLACK = 5e-7
 """A probability within this of a wanted one reaches it: float32 cannot hold 0.8."""
 FUZZ = 1e-7
 """Added before rounding a budget down to steps, so that 0.3 s holds three steps of 0.1 s."""
+_ROW_SLACK = 7e-8
+"""What one of an edge's masses, however small, may have given up to make their sum 1."""
+
+
+def least_reaching(level: float) -> float:
+    """The least chance of a route that reaches `level`. It is known more finely than a policy's."""
+    return level - _ROW_SLACK - (SLACK - _ROW_SLACK) * level
 
 
 class Ticks(NamedTuple):
@@ -122,10 +129,10 @@ def _between(x: float, xs: F64, ys: F64) -> float:
 def quantiles(
     cdf: F64, lo: int, factors: F64, weights: F64, ticks: Ticks, levels: F64, out: F64
 ) -> None:
-    """The least whole budget that reaches each level, or NaN. The factors must rise."""
+    """The least whole budget with a chance of each level, or NaN. The factors must rise."""
     longest = math.ceil(_between((lo + len(cdf)) * factors[-1], ticks.work, ticks.clock))
     for k in range(len(levels)):
-        wanted, low, high = levels[k] - SLACK, 0, longest + 1
+        wanted, low, high = levels[k], 0, longest + 1
         while low < high:
             middle = (low + high) >> 1
             work = _between(float(middle), ticks.clock, ticks.work)

@@ -32,6 +32,9 @@ def _offsets() -> list[int]:
 OFFSETS = frozen(_offsets(), np.int32)
 _LOWEST = RUNGS[0]
 _CHORDS = 6
+_NEAR, _ODD = 1.03, 1.2
+"""Each rung in use costs memory. So of those that are near the best the highest is taken, and an
+odd one only where it is clearly better."""
 MANY_ROWS = 100
 """From so many on, other threads may run while they are measured."""
 
@@ -171,8 +174,9 @@ def tightest_rung(
         rung = Rung(2.0 ** (k + _LOWEST), ys[k])
         longest = longest_start(promise, rung, sampled)
         left = longest - max(mean - rung.theta * variance / 2, least)
-        if left < room or not k:
-            room, best, limit = left, k, longest
+        left = (max(left, 0.0) + 1) * (_ODD if k % 2 else 1.0)
+        if left < _NEAR * room or not k:
+            room, best, limit = min(left, room), k, longest
     return best, limit
 
 

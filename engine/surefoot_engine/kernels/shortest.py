@@ -113,10 +113,8 @@ def grow(
             w, there = unsigned(arcs.other[arc]), here + lengths.of_edge[unsigned(arcs.edge[arc])]
             if there >= distance[w]:
                 continue
-            if (
-                limit < np.inf
-                and there + ahead.scale * min(ahead.distance[w], ahead.radius) > limit
-            ):
+            rest = ahead.scale * min(ahead.distance[w], ahead.radius) if ahead.scale else 0.0
+            if there + rest > limit:
                 continue
             if distance[w] == np.inf:
                 reached.touched[unsigned(count)] = w

@@ -22,6 +22,8 @@ _SLIM = 0.1
 """Below this chance, it pays to look for a better first route."""
 _HOPS = 10
 """Measuring a limit costs as much as a few edges do. More often was measured to gain nothing."""
+_SHORT_EDGES = 12
+"""Around so short a trip Dijkstra's algorithm is as quick, and spares the index its high rungs."""
 _LADDER = list(map(new_rung, RUNGS))
 _YS = frozen([rung.ys for rung in _LADDER], np.float64)
 
@@ -52,8 +54,9 @@ def _bound(trip: TripQuery, budget_s: float, least_chance: float, *, look: bool)
     at, limit = tightest_rung(promise, _YS, trip.delay.curve, _on_the_roads(best))
     rung, limit = RUNGS[at], limit + ROUNDING
     seeds, goals = trip.source.by_rung(rung), trip.target.by_rung(rung)
-    stop = NOWHERE if trip.index else _within(trip, rung, goals, limit)
-    before = workspace.from_origin.around(seeds, trip.costs.by_rung(rung), trip.index, stop)
+    index = trip.index if len(best.path.edges) > _SHORT_EDGES else None
+    stop = NOWHERE if index else _within(trip, rung, goals, limit)
+    before = workspace.from_origin.around(seeds, trip.costs.by_rung(rung), index, stop)
     if look and chance < _SLIM:
         trip.learn_shortest(before, seeds, goals, limit)
         if trip.likeliest(budget_s) is not best:
@@ -71,6 +74,8 @@ def _on_the_roads(route: TimedPath) -> tuple[float, float, float]:
 
 def _within(trip: TripQuery, rung: int, goals: Seeds, limit: float) -> Stop:
     """No length is less than some ratio times its mean, which directs a search at the goal."""
+    if not len(trip.ahead.known):
+        return Stop(limit=limit + ROUNDING)
     means_s = trip.target.by_mean.length
     ratios = goals.length[means_s > 0] / means_s[means_s > 0]
     ratio = float(ratios.min(initial=trip.costs.least_ratio(rung)))

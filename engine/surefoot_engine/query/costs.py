@@ -1,17 +1,25 @@
 """One set of travel times in the forms that the kernels take."""
 
 from functools import cached_property
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from surefoot_engine.kernels.chernoff import measure
 from surefoot_engine.kernels.shortest import Arcs
 from surefoot_engine.kernels.turns import BANNED, Turns
+from surefoot_engine.network.segments import kept_with
 from surefoot_engine.network.topology import Topology
 from surefoot_engine.network.travel_times import TravelTimes
 from surefoot_engine.query.delay import Delay, delay_under
 from surefoot_engine.query.index import Ruler
 from surefoot_engine.util.arrays import frozen
+
+
+@kept_with
+def _rulers(topology: Topology) -> WeakKeyDictionary[TravelTimes, dict[int | None, Ruler]]:
+    """By rung, or None for the means. They are dear, so all routers of a network share them."""
+    return WeakKeyDictionary()
 
 
 class Costs:
@@ -22,17 +30,17 @@ class Costs:
         self.graph = graph = topology.graph
         self.outgoing, self.incoming = Arcs(*graph.outgoing), Arcs(*graph.incoming)
         self.all_open = frozen(np.zeros(topology.edge_count, np.uint16), np.uint16)
-        self._ladder: dict[int, Ruler] = {}
+        self._rulers = _rulers(topology).setdefault(times, {})
         self._ratios: dict[int, float] = {}
 
     @cached_property
     def by_mean(self) -> Ruler:
-        return Ruler(self.times.mean_s)
+        return self._rulers.get(None) or self._rulers.setdefault(None, Ruler(self.times.mean_s))
 
     def by_rung(self, rung: int) -> Ruler:
-        if rung not in self._ladder:
-            self._ladder[rung] = Ruler(measure(self.times.taps, self.times.mean_s, rung))
-        return self._ladder[rung]
+        if rung not in self._rulers:
+            self._rulers[rung] = Ruler(measure(self.times.taps, self.times.mean_s, rung))
+        return self._rulers[rung]
 
     def least_ratio(self, rung: int) -> float:
         """Of an edge's length on a rung to its mean."""

@@ -17,7 +17,7 @@ from surefoot_engine.query.ends import NO_DELAY, Leg, taps_of
 from surefoot_engine.query.workspace import Workspace
 from surefoot_engine.util.arrays import F64, I32, frozen
 
-_LEVELS = frozen(limits.QUANTILES, np.float64)
+_LEVELS = frozen(list(map(arrival.least_reaching, limits.QUANTILES)), np.float64)
 
 
 def tidy(probability: float) -> float:
@@ -166,7 +166,7 @@ class TimedPath:
     def quantile_s(self, level: float) -> float:
         """The least budget in whole steps that reaches `level`, or infinity past the limit."""
         if level not in self._quantiles_s:
-            (time_s,) = self._quantiles(np.array([level], np.float64))
+            (time_s,) = self._quantiles(np.array([arrival.least_reaching(level)]))
             self._quantiles_s[level] = time_s if time_s <= self.clock.longest_s else math.inf
         return self._quantiles_s[level]
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from surefoot_engine.errors import InvalidArgumentError
-from surefoot_engine.kernels.arrival import SLACK
+from surefoot_engine.kernels.arrival import least_reaching
 from surefoot_engine.kernels.labels import NONE
 from surefoot_engine.kernels.search import TOLERANCE
 from surefoot_engine.query.corridor import corridor_policy
@@ -115,7 +115,7 @@ def least_budget(plan: Plan, probability: float, max_labels: int) -> Choice:
     policy of the first budget serve every round.
     """
     trip, clock = plan.trip, plan.trip.clock
-    wanted = probability - SLACK
+    wanted = least_reaching(probability)
 
     def needed_s() -> float:
         return min(route.quantile_s(probability) for route in trip.known)
