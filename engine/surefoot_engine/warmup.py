@@ -5,7 +5,7 @@ from datetime import datetime
 
 import numpy as np
 
-from surefoot_engine.kernels.cache import kernel_folder
+from surefoot_engine.kernels.cache import mark_complete
 from surefoot_engine.kernels.chernoff import MANY_ROWS, measure
 from surefoot_engine.kernels.packed import need_and_risk
 from surefoot_engine.network.distributions import Distributions, Family
@@ -51,7 +51,7 @@ def compile_kernels() -> None:
     road_index(topology).near(0.0, 0.0, 1.0)
     measure(taps_of([part_of(network.times, 0, 0.0, 0.5)] * MANY_ROWS), np.ones(MANY_ROWS), 0)
     _ask_as_on_a_map(network)
-    (kernel_folder() / "complete").touch()
+    mark_complete()
 
 
 def _ask_as_on_a_map(network: Network) -> None:

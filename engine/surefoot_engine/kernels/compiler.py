@@ -2,38 +2,58 @@
 
 Kernels run without numba's runtime. They cannot allocate, and in return they never touch a
 reference count, which would otherwise cost more than the work on a short band.
+
+This file uses private parts of numba, which is why pyproject.toml caps its version.
 """
 
 import os
+import pickle
 from collections.abc import Callable
 from functools import wraps
+from pathlib import Path
 from typing import Any, TypeVar, cast, get_args, get_type_hints
 
 import numba
 from numba._dispatcher import compute_fingerprint
-from numba.core import config, types
-from numba.core.caching import UserProvidedCacheLocator
+from numba.core import serialize, types
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
 from numba.core.types import containers
 
-from surefoot_engine.kernels.cache import kernel_folder
+from surefoot_engine.kernels import cache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
-class Locator(UserProvidedCacheLocator):  # type: ignore[misc]
-    """Files a kernel by the content of the sources, wherever they are installed."""
+class _Files(NullCache):  # type: ignore[misc]
+    """In place of numba's cache, which trusts its files, and keeps them by their source's path."""
 
-    def get_cache_path(self) -> str:
-        return str(kernel_folder())
+    def __init__(self, function: Callable[..., Any], folder: Callable[[], Path]) -> None:
+        self._function, self._folder = function, folder
 
-    def get_source_stamp(self) -> str:
-        return kernel_folder().name
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        context.refresh()
+        saved = cache.load(self._path(signature, context))
+        return CompileResult._rebuild(context, *pickle.loads(saved)) if saved else None
 
-    @classmethod
-    def from_function(cls, function: Callable[..., Any], file: str) -> "Locator":
-        return cls(function, file)
+    def save_overload(self, signature: Any, code: Any) -> None:
+        if code.library.has_dynamic_globals:
+            raise TypeError(f"{self._function.__name__} holds an address, and so cannot be saved")
+        cache.save(self._path(signature, code.target_context), serialize.dumps(code._reduce()))
+
+    def _path(self, signature: Any, context: Any) -> Path:
+        name, cpu = self._function.__name__, context.codegen().magic_tuple()
+        variant = cache.digest(self._function.__module__, list(map(str, signature)), cpu)
+        return self._folder() / f"{name}-{variant}.kernel"
+
+
+def kept_in(folder: Callable[[], Path], function: Callable[..., Any], **options: Any) -> Any:
+    """numba's dispatcher for `function`. The name of the `folder` must change with the source."""
+    jitted = numba.njit(**_OPTIONS, **options)(function)
+    jitted._cache = _Files(function, folder)
+    return jitted
 
 
 def _type_of(value: Any, hint: Any) -> Any:
@@ -53,12 +73,7 @@ def _cached(function: Function, nogil: bool) -> Function:
     Telling the types of nested tuples anew would take longer than all of a short query's kernels.
     So every caller must give the same types, which `SUREFOOT_CHECK_KERNELS` makes sure of.
     """
-    usual = config.CACHE_LOCATOR_CLASSES
-    config.CACHE_LOCATOR_CLASSES = f"{__name__}.Locator"
-    try:
-        jitted = numba.njit(cache=True, nogil=nogil, **_OPTIONS)(function)
-    finally:
-        config.CACHE_LOCATOR_CLASSES = usual
+    jitted = kept_in(cache.kernel_folder, function, nogil=nogil)
     checked: set[bytes] = set()
     run: Callable[..., Any]
 
