@@ -28,6 +28,10 @@ from .tables.writer import text_rows as text_rows
 from .traffic import parse_traffic as parse_traffic
 from .traffic import with_overlay as with_overlay
 from .traffic.apply import base_digest as base_digest
+from .traffic.claims import Claim as Claim
+from .traffic.claims import is_served as is_served
+from .traffic.claims import renew_claims as renew_claims
+from .traffic.store import hand_over_traffic as hand_over_traffic
 from .traffic.update import traffic_as_utf8 as traffic_as_utf8
 from .util.arrays import F64 as F64
 from .util.arrays import I64 as I64

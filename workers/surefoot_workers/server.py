@@ -61,6 +61,7 @@ class Server:
         network = self._network
         if not isinstance(network, Network):
             network = load_network(network, step_s=self._step_s)
+        cleanup.enter_context(internal.Claim(network.home))
         if not settings.ray_address and not internal.kernels_cached():
             # Here, or every actor would do it side by side.
             self._say("Compiling the kernels. This happens once, and takes a minute or so ...")

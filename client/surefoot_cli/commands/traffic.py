@@ -3,13 +3,15 @@
 The file is a table of `from` and `to` with new times in any form of an edge table, or `factor`,
 `speed_kph` or `closed`, and perhaps `time_set`.
 OSRM's headerless `from_osm_node,to_osm_node,km/h` is read too. The update
-applies whole or not at all, and is kept with the network until another replaces it.
+applies whole or not at all, and is kept with the network until another replaces it. While a service
+uses the network, updates go through --server.
 
   surefoot traffic city closures.csv
   surefoot traffic --server 127.0.0.1:50051 speeds.csv --replace
 """
 
 import argparse
+import shlex
 from dataclasses import replace
 from pathlib import Path
 
@@ -20,7 +22,7 @@ from surefoot_cli.output import say_json
 from surefoot_cli.server import connect
 from surefoot_cli.terminal import doing, note, say
 from surefoot_engine import TrafficReport, apply_traffic, read_traffic, save_traffic
-from surefoot_engine.internal import traffic_as_utf8
+from surefoot_engine.internal import is_served, traffic_as_utf8
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -51,6 +53,11 @@ def run(args: argparse.Namespace) -> None:
 def _apply(args: argparse.Namespace) -> TrafficReport:
     update = read_traffic(args.file, replace=args.replace, time_set=args.time_set)
     network = load(args)
+    if network.home and is_served(network.home):
+        raise CommandError(
+            f"a running service uses {args.network}, and would not see this update; send it there: "
+            f"surefoot traffic --server HOST:PORT {shlex.quote(str(args.file))}"
+        )
     with doing("Applying the update"):
         network, report = apply_traffic(network, update)
         save_traffic(network)
