@@ -15,7 +15,7 @@ from grpc import StatusCode
 from surefoot.results import Place
 from surefoot.v1 import admin_pb2
 from surefoot_engine import Network, TrafficReport, apply_traffic, restore_traffic, save_traffic
-from surefoot_engine.internal import Overlay, base_digest, with_order, with_overlay
+from surefoot_engine.internal import Claim, Overlay, base_digest, with_order, with_overlay
 from surefoot_workers import reading
 from surefoot_workers.actors import placement
 from surefoot_workers.actors.preprocessing_pool import PreprocessingPool
@@ -42,6 +42,7 @@ def identity(network: Network) -> tuple[str, float]:
 class Coordinator:
     def __init__(self, home: Path | None, cache_bytes: int) -> None:
         self._home = home or placement.scratch_folder()
+        self._claim = Claim(self._home, keeps_state=True)
         self._registry = ActorRegistry(cache_bytes)
         self._pool = PreprocessingPool(self._registry)
         self._changing = asyncio.Lock()
