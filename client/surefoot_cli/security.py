@@ -29,6 +29,13 @@ def add_serving_options(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help=f"tokens for traffic, preprocessing and scaling (default: ${ADMIN_TOKEN})",
     )
+    add(
+        "--allow-host",
+        dest="allowed_hosts",
+        action="append",
+        metavar="NAME",
+        help="a name by which --http-port may be called, beside localhost; may be repeated",
+    )
     add("--health-port", type=int, metavar="PORT", help="health checks alone, without TLS")
     add("--insecure", action="store_true", help="allow any --host without TLS or tokens")
     add(
@@ -53,6 +60,7 @@ def serving_security(args: argparse.Namespace) -> "Security":
         admin_tokens=admin_tokens,
         insecure=args.insecure,
         insecure_metrics=args.insecure_metrics,
+        allowed_hosts=args.allowed_hosts or (),
     )
 
 

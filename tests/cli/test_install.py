@@ -73,7 +73,7 @@ def test_the_installed_demo_runs(way, repository, environment, tmp_path):
     assert "Ring" not in routes[-1]
     assert list(chances) == sorted(chances)
     assert max(ours - theirs for ours, theirs in zip(chances, rivals, strict=True)) > 10
-    assert "createMap" in (tmp_path / "out" / "demo-trip.html").read_text(encoding="utf-8")
+    assert "createView" in (tmp_path / "out" / "demo-trip.html").read_text(encoding="utf-8")
 
     suggested = demo.stdout.splitlines()[-1].split()
     assert "% chance" in run(environment / "surefoot", *suggested[1:], cwd=tmp_path).stdout

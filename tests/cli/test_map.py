@@ -53,6 +53,7 @@ def draw(browser, cli, tmp_path):
 def pixels(page, colour):
     """Where the map has this colour."""
     page.evaluate("new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))")
+    page.wait_for_selector("#map[aria-busy=false]")
     picture = page.locator("#map").evaluate("canvas => canvas.toDataURL()").partition(",")[2]
     dots = np.array(Image.open(io.BytesIO(base64.b64decode(picture))).convert("RGB"), int)
     return set(np.flatnonzero(np.abs(dots - colour).max(axis=2) <= 2).tolist())

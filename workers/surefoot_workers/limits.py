@@ -11,8 +11,12 @@ DEFAULT_TIMEOUT_S = 60.0
 """For a request that names no deadline."""
 MAX_TIMEOUT_S = 3600.0
 DRAIN_S = 20.0
+HTTP_SILENCE_S = 600.0
+"""Then a connection or a stream is closed: HTTP/1.1 has no pings to find one that is dead."""
 
 MAX_MESSAGE_BYTES = 16 << 20
+MAX_JSON_VALUES = 1_000_000
+"""In one message. A value takes two bytes to send, and a hundred to parse."""
 MAX_QUEUE_BYTES = 128 << 20
 MAX_ID_CHARACTERS = 1024
 """Of a place, or of a trip on a stream."""

@@ -1,5 +1,7 @@
 """Who may call a gateway, and where it may listen."""
 
+import re
+import ssl
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -8,6 +10,20 @@ import grpc
 from surefoot import _credentials as credentials
 from surefoot._credentials import CredentialError, File
 from surefoot_engine.errors import InvalidArgumentError
+
+
+def _check_host_name(name: object, field: str) -> str:
+    if not isinstance(name, str) or not re.fullmatch(r"\*|[\w-][\w.-]*", name, re.ASCII):
+        complaint = "must be a name such as routes.example.com, with no port, or *"
+        raise CredentialError(f"{complaint}, not {name!r:.80}", field)
+    return name.lower().removesuffix(".")
+
+
+_LISTS = {
+    "tokens": credentials.check_token,
+    "admin_tokens": credentials.check_token,
+    "allowed_hosts": _check_host_name,
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,29 +42,40 @@ class Security:
     """Listen beyond loopback even without TLS, or without a check of who calls."""
     insecure_metrics: bool = False
     """Serve the metrics, which have no TLS and no token, beyond loopback too."""
+    allowed_hosts: Sequence[str] = ()
+    """The names by which the HTTP port may be called, beside localhost and addresses. "*": any."""
 
     tls: grpc.ServerCredentials | None = field(init=False, repr=False, compare=False)
+    https: ssl.SSLContext | None = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         try:
-            object.__setattr__(self, "tls", self._read_tls())
-            for name in "tokens", "admin_tokens":
+            tls, https = self._read_tls()
+            object.__setattr__(self, "tls", tls)
+            object.__setattr__(self, "https", https)
+            for name, check in _LISTS.items():
                 given = getattr(self, name)
                 each = [given] if isinstance(given, str) else given
-                object.__setattr__(self, name, [credentials.check_token(t, name) for t in each])
+                object.__setattr__(self, name, [check(item, name) for item in each])
         except CredentialError as error:
             raise InvalidArgumentError(*error.args) from None
         if set(self.tokens) & set(self.admin_tokens):
             raise InvalidArgumentError("the admin token must differ from the token for questions")
 
-    def _read_tls(self) -> grpc.ServerCredentials | None:
+    def _read_tls(self) -> tuple[grpc.ServerCredentials | None, ssl.SSLContext | None]:
         identity = credentials.read_identity(self.tls_cert, self.tls_key)
-        if self.tls_client_ca is None:
-            return grpc.ssl_server_credentials([identity]) if identity else None
-        if identity is None:
+        if identity is None or self.tls_cert is None:
+            if self.tls_client_ca is None:
+                return None, None
             raise CredentialError("mutual TLS needs the server's certificate too", "tls_cert")
+        https = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+        https.load_cert_chain(self.tls_cert, self.tls_key)
+        if self.tls_client_ca is None:
+            return grpc.ssl_server_credentials([identity]), https
         authority = credentials.read_certificates(self.tls_client_ca, "tls_client_ca")
-        return grpc.ssl_server_credentials([identity], authority, require_client_auth=True)
+        https.load_verify_locations(cadata=authority.decode())
+        https.verify_mode = ssl.CERT_REQUIRED
+        return grpc.ssl_server_credentials([identity], authority, require_client_auth=True), https
 
     @property
     def checks_callers(self) -> bool:

@@ -41,6 +41,8 @@ class Server:
         self._cleanup = ExitStack()
         self.address = ""
         """HOST:PORT, once it has started."""
+        self.url: str | None = None
+        """That of the HTTP port, if there is one."""
 
     def __enter__(self) -> Self:
         with ExitStack() as cleanup:
@@ -53,7 +55,7 @@ class Server:
 
     def _start(self, cleanup: ExitStack) -> None:
         settings = self._settings
-        for port in settings.port, settings.health_port:
+        for port in settings.port, settings.http_port, settings.health_port:
             _check_port(settings.host, port or 0)
         _check_port(settings.security.metrics_host(settings.host), settings.metrics_port or 0)
         # Ray starts while the network loads.
@@ -82,6 +84,7 @@ class Server:
         gateway = Gateway(network, settings)
         cleanup.callback(lambda: loop.run(gateway.stop()))
         self.address = loop.run(gateway.start())
+        self.url = gateway.url
 
 
 @contextmanager

@@ -19,6 +19,8 @@ class Settings:
     host: str = "127.0.0.1"
     port: int = limits.DEFAULT_PORT
     """0 takes a free port."""
+    http_port: int | None = None
+    """The same calls in JSON, and a map."""
     metrics_port: int | None = None
     health_port: int | None = None
     """Health checks alone, without TLS, which Kubernetes' probes do not speak."""
@@ -41,6 +43,7 @@ class Settings:
 
     def __post_init__(self) -> None:
         check_range(self.port, 0, 65_535, "port")
+        check_range(self.http_port or 0, 0, 65_535, "http_port")
         check_range(self.metrics_port or 0, 0, 65_535, "metrics_port")
         check_range(self.health_port or 0, 0, 65_535, "health_port")
         self.security.check_host(self.host)

@@ -25,6 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_step(parser)
     add = parser.add_argument_group("this gateway").add_argument
     add("--port", type=int, help="default: 50051; 0 takes a free one")
+    add("--http-port", type=int, metavar="PORT", help="also serve JSON over HTTP, and a map")
     add("--metrics-port", type=int, metavar="PORT", help="serve Prometheus metrics there")
     add(
         "--queue-size", type=positive_int, metavar="N", help="requests that may wait (default: 512)"
@@ -76,6 +77,8 @@ def run(args: argparse.Namespace) -> None:
             stop.serving = True
             gc.freeze()  # Or each full collection would walk Ray and the network, amid requests.
             say(f"Serving {args.network} on {server.address}")
+            if server.url:
+                say(f"The map, and the same calls in JSON: {server.url}/")
             sys.stdout.flush()
             while not stop.asked:
                 time.sleep(0.1)

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 from surefoot_cli.day.report import arrival_texts, chance_text, window_text
 from surefoot_cli.day.workday import Workday
-from surefoot_cli.trip_map.drawing import backdrop, project
-from surefoot_cli.trip_map.page import fill
 from surefoot_engine import Network, Tour
+from surefoot_map import pages
+from surefoot_map.drawing import backdrop, project
 
 _MOST_TICKS = 6
 _TICKS_S = (1, 5, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10_800, 21_600, 43_200, 86_400)
@@ -45,7 +45,7 @@ def render_day(
         "roads": roads,
         "notes": [*notes, *more],
     }
-    return fill("day.html", title, data, ("page.css", "day.css"), ("view.js", "day.js"))
+    return pages.day(title, data).html
 
 
 def _round(drawn: Round, day: Workday, centre: tuple[float, float]) -> dict[str, Any]:

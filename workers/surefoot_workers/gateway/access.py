@@ -11,39 +11,28 @@ from surefoot_workers.errors import CallError
 from surefoot_workers.gateway.calls import Calls, Context
 from surefoot_workers.security import Security
 
+ROADS = "/roads"
+"""The map's drawing of the network, over HTTP."""
 _OPEN = "/grpc.health.v1.Health/"
 # Whatever is not listed needs the admin token, so a new service starts out closed.
-_QUESTIONS = ("/surefoot.v1.RoutingService/", "/grpc.reflection.")
+_QUESTIONS = ("/surefoot.v1.RoutingService/", "/grpc.reflection.", ROADS)
 
 
 def interceptors(security: Security, calls: Calls) -> list["grpc.aio.ServerInterceptor"]:
     """None for an open service, whose calls then pay nothing."""
-    return [_Guard(security, calls)] if security.checks_callers or security.admin_tokens else []
+    access = Access(security)
+    return [] if access.is_open else [_Guard(access, calls)]
 
 
-class _Guard(grpc.aio.ServerInterceptor):
-    def __init__(self, security: Security, calls: Calls) -> None:
+class Access:
+    def __init__(self, security: Security) -> None:
+        self.is_open = not security.checks_callers and not security.admin_tokens
         self._tokens = [_digest(token) for token in security.tokens]
         self._admin_tokens = [_digest(token) for token in security.admin_tokens]
-        self._calls = calls
 
-    async def intercept_service(
-        self, continuation: Callable[[Any], Awaitable[Any]], handler_call_details: Any
-    ) -> Any:
-        handler, method = await continuation(handler_call_details), handler_call_details.method
-        # An unknown method is not counted, or callers could make up labels for the metrics.
-        if handler is None or method.startswith(_OPEN):
-            return handler
-        refusal = self._refusal(method, _bearer(handler_call_details.invocation_metadata))
-        if refusal is None:
-            return handler
-
-        async def refuse(_: object, context: Context) -> None:
-            with self._calls.serving(method.rpartition("/")[2], context, stream=False):
-                raise CallError(*refusal)
-
-        # On the wire, every kind of call is a two-way stream.
-        return grpc.stream_stream_rpc_method_handler(refuse)
+    def check(self, method: str, metadata: Sequence[tuple[str, str]] | None) -> None:
+        if not self.is_open and (refusal := self._refusal(method, _bearer(metadata))):
+            raise CallError(*refusal)
 
     def _refusal(self, method: str, token: str | None) -> tuple[grpc.StatusCode, str] | None:
         offered = _digest(token or "")
@@ -60,6 +49,32 @@ class _Guard(grpc.aio.ServerInterceptor):
             wanted = "a token" if is_question else "the admin token"
             return grpc.StatusCode.UNAUTHENTICATED, f"this call needs {wanted}, and none was sent"
         return grpc.StatusCode.UNAUTHENTICATED, "the token is wrong"
+
+
+class _Guard(grpc.aio.ServerInterceptor):
+    def __init__(self, access: Access, calls: Calls) -> None:
+        self._access = access
+        self._calls = calls
+
+    async def intercept_service(
+        self, continuation: Callable[[Any], Awaitable[Any]], handler_call_details: Any
+    ) -> Any:
+        handler, method = await continuation(handler_call_details), handler_call_details.method
+        # An unknown method is not counted, or callers could make up labels for the metrics.
+        if handler is None or method.startswith(_OPEN):
+            return handler
+        try:
+            self._access.check(method, handler_call_details.invocation_metadata)
+            return handler
+        except CallError as error:
+            refusal = error.code, error.message
+
+        async def refuse(_: object, context: Context) -> None:
+            with self._calls.serving(method.rpartition("/")[2], context, stream=False):
+                raise CallError(*refusal)
+
+        # On the wire, every kind of call is a two-way stream.
+        return grpc.stream_stream_rpc_method_handler(refuse)
 
 
 def _bearer(metadata: Sequence[tuple[str, str]] | None) -> str | None:

@@ -46,6 +46,7 @@ class Gateway:
         self._network = network
         self._settings = settings
         self._cleanup = AsyncExitStack()
+        self.url: str | None = None
 
     async def start(self) -> str:
         """Returns the address, once requests are answered."""
@@ -70,9 +71,8 @@ class Gateway:
         # mypy cannot see the handlers that are made from the table of RPCs.
         routing = RoutingService(calls, admission, cluster, collector)  # type: ignore[abstract]
         routing_pb2_grpc.add_RoutingServiceServicer_to_server(routing, server)
-        admin_pb2_grpc.add_AdminServiceServicer_to_server(
-            AdminService(calls, admission, cluster), server
-        )
+        admin = AdminService(calls, admission, cluster)
+        admin_pb2_grpc.add_AdminServiceServicer_to_server(admin, server)
         checks = health.aio.HealthServicer()
         health_pb2_grpc.add_HealthServicer_to_server(checks, server)
         standard = health.SERVICE_NAME, reflection.SERVICE_NAME
@@ -86,12 +86,19 @@ class Gateway:
         # They run last to first.
         self._cleanup.push_async_callback(server.stop, 1.0)
         probes = await self._serve_probes(checks)
+        if settings.http_port is not None:
+            from surefoot_workers.web.server import WebServer  # Its library is slow to import.
+
+            servicers = dict(zip(SERVICES, (routing, admin), strict=True))
+            web = WebServer(settings, calls, servicers, lambda: network)
+            self.url = await web.start()
+            self._cleanup.push_async_callback(web.stop)
         self._cleanup.push_async_callback(calls.drain)
         self._cleanup.push_async_callback(checks.enter_graceful_shutdown)
         self._cleanup.callback(log, logging.INFO, "draining")
         version = metrics.status.network.version
         ports = {"address": address, "health_address": probes, "metrics_port": metrics_port}
-        log(logging.INFO, "serving", **ports, version=version)
+        log(logging.INFO, "serving", **ports, url=self.url, version=version)
         return address
 
     async def stop(self) -> None:

@@ -1,16 +1,7 @@
-function formatDuration(seconds) {
-  const exact = Math.round(seconds * 1000) / 1000;
-  const [hours, minutes] = [Math.floor(exact / 3600), Math.floor(exact / 60) % 60];
-  const rest = Math.round((exact % 60) * 1000) / 1000;
-  const pad = (count) => (count < 10 ? `0${count}` : `${count}`);
-  const head = hours ? `${hours}h${pad(minutes)}m` : minutes ? `${minutes}m` : "";
-  return head ? (rest ? `${head}${pad(rest)}s` : head) : `${rest}s`;
-}
-
 // Draws chance against budget, for budgets from `least` to `most`, and calls `onPick` with a
 // budget that the reader points at. Returns a function that moves the cursor.
 function createChart(svg, curves, least, most, onPick) {
-  const [left, right, top, bottom] = [40, 368, 8, 192];
+  const [left, right, top, bottom] = [40, 368, 8, svg.viewBox.baseVal.height - 22];
   const x = (budget) => left + ((right - left) * (budget - least)) / (most - least);
   const y = (chance) => bottom - (bottom - top) * chance;
   const clamp = (budget) => Math.min(most, Math.max(least, budget));
@@ -26,6 +17,7 @@ function createChart(svg, curves, least, most, onPick) {
     return set(element, attributes);
   }
 
+  svg.replaceChildren();
   const band = add("rect", { class: "band", y: top, height: bottom - top });
   for (const chance of [0, 0.25, 0.5, 0.75, 1]) {
     add("line", { class: "grid", x1: left, x2: right, y1: y(chance), y2: y(chance) });
@@ -61,8 +53,7 @@ function createChart(svg, curves, least, most, onPick) {
     const point = new DOMPoint(event.clientX, event.clientY).matrixTransform(svg.getScreenCTM().inverse());
     onPick(clamp(least + ((most - least) * (point.x - left)) / (right - left)));
   }
-  svg.addEventListener("pointerdown", pick);
-  svg.addEventListener("pointermove", pick);
+  svg.onpointerdown = svg.onpointermove = pick;
 
   return (budget, chances, [from, to]) => {
     const at = x(clamp(budget));

@@ -1,4 +1,3 @@
-// Names reach the page only through textContent and the canvas, so they stay text.
 const day = JSON.parse(byId("data").textContent);
 const { axis, rounds } = day;
 const colourOf = (round) => `van-${rounds.indexOf(round) % 10}`;
@@ -59,37 +58,26 @@ function listRound(round) {
 const shown = () => (chosen ? [chosen] : rounds);
 const drawn = (round) => round.stops.filter(({ line }) => line.length);
 
-function paintRoutes(view, on) {
+function paintRoutes(view) {
   for (const round of shown()) {
     const width = shown().length > 1 ? 3 : 4.5;
     const paths = drawn(round).map(({ line }) => linePath(line));
-    for (const path of paths) view.stroke(on, path, "panel", width + 3);
-    for (const path of paths) view.stroke(on, path, colourOf(round), width);
+    for (const path of paths) view.stroke(path, "panel", width + 3);
+    for (const path of paths) view.stroke(path, colourOf(round), width);
   }
 }
 
-function paintStops(view, pen) {
+function paint(view) {
+  paintRoutes(view);
   if (pointed?.line.length) {
-    view.stroke(pen, linePath(pointed.line), "panel", 11);
-    view.stroke(pen, linePath(pointed.line), "ink", 6);
+    view.stroke(linePath(pointed.line), "panel", 11);
+    view.stroke(linePath(pointed.line), "ink", 6);
   }
-  view.onScreen(11);
-  pen.textAlign = "center";
   for (const round of shown()) {
     for (const stop of drawn(round).filter(({ number }) => number).reverse()) {
-      const [x, y] = view.toScreen(stop.line.at(-1));
-      pen.beginPath();
-      pen.arc(x, y, 10, 0, 2 * Math.PI);
-      pen.fillStyle = view.colour(colourOf(round));
-      pen.fill();
-      pen.lineWidth = stop.riskiest ? 3 : 1.5;
-      pen.strokeStyle = view.colour(stop.riskiest ? "late" : "panel");
-      pen.stroke();
-      pen.fillStyle = view.colour("panel");
-      pen.fillText(stop.number, x, y + 4);
+      view.badge(stop.line.at(-1), stop.number, colourOf(round), stop.riskiest);
     }
   }
-  view.onScreen(13);
   for (const { start, stops } of shown()) {
     const last = stops.at(-1);
     if (!last.number && last.line.length && last.name !== start) view.marker(last.line.at(-1), "ink", last.name);
@@ -101,7 +89,7 @@ function paintStops(view, pen) {
 
 function point(stop) {
   pointed = stop;
-  map?.repaint(false);
+  map?.repaint();
 }
 
 function choose(round) {
@@ -110,8 +98,8 @@ function choose(round) {
   map?.fit();
 }
 
-byId("title").textContent = day.title;
-byId("headline").textContent = day.headline;
+write("title", day.title);
+write("headline", day.headline);
 for (const [time, text] of axis.ticks) {
   append(byId("axis").children[2], "span", text).style.left = `${percent(time)}%`;
 }
@@ -122,8 +110,9 @@ for (const [name, reason] of day.unserved) {
   append(line, "b", name);
   append(line, "span", `: ${reason}`);
 }
-for (const note of day.notes) append(byId("notes"), "p", note);
+writeNotes(day.notes);
 
 const points = () => shown().flatMap(({ stops }) => stops.flatMap(({ line }) => line));
-const map = points().length ? createView(byId("map"), day.roads, points, paintRoutes, paintStops) : null;
+const map = points().length ? createView(byId("map"), { points, paint }) : null;
+map?.setRoads(day.roads);
 document.querySelector("main").hidden = !map;

@@ -1,23 +1,15 @@
-"""Put a trip's data, the style and the scripts into one file."""
+"""The page of one trip."""
 
-import base64
-import hashlib
-import html
-import json
-from collections.abc import Sequence
-from importlib.resources import files
-from string import Template
 from typing import Any
 
 import numpy as np
 
 from surefoot_cli.routing import Routing
-from surefoot_cli.terminal import format_distance
-from surefoot_cli.trip_map.drawing import Layer, backdrop, project, schematic
+from surefoot_cli.trip_map.schematic import schematic
 from surefoot_cli.wording import caveats, snap_notes, via
 from surefoot_engine import Frontier, Network
-
-_SCRIPTS = ("view.js", "map.js", "chart.js", "page.js")
+from surefoot_map import pages
+from surefoot_map.drawing import Layer, backdrop, project
 
 
 def frontier_for_map(
@@ -44,27 +36,7 @@ def render_map(
         "curves": _curves(frontier),
         **_picture(frontier, network),
     }
-    return fill("page.html", f"{origin} to {destination}", trip, ["page.css"], _SCRIPTS)
-
-
-def fill(
-    panel: str, title: str, data: object, styles: Sequence[str], scripts: Sequence[str]
-) -> str:
-    """`panel`, `styles` and `scripts` name files of this package."""
-    script = "\n".join(map(_asset, scripts))
-    return Template(_asset("frame.html")).substitute(
-        panel=_asset(panel),
-        title=html.escape(title),
-        style="\n".join(map(_asset, styles)),
-        # With no "<" in it, no id or street name can end the element that holds the data.
-        data=json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c"),
-        script=script,
-        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
-    )
-
-
-def _asset(name: str) -> str:
-    return files("surefoot_cli.trip_map").joinpath(name).read_text(encoding="utf-8")
+    return pages.trip(f"{origin} to {destination}", trip).html
 
 
 def _curves(frontier: Frontier) -> dict[str, list[float]]:
@@ -109,7 +81,7 @@ def _picture(frontier: Frontier, network: Network | None) -> dict[str, Any]:
                 "line": line.round(1).tolist(),
                 "via": name,
                 "expected_time_s": route.expected_time_s,
-                "distance": route.distance_m and format_distance(route.distance_m),
+                "distance_m": route.distance_m,
             }
             for route, line, name in zip(routes, lines, via(routes), strict=True)
         ],

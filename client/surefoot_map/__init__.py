@@ -1,0 +1,1 @@
+"""The map pages, which the command writes and the service serves. Not a public interface."""

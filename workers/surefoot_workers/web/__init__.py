@@ -1,0 +1,1 @@
+"""The gateway's HTTP port: every RPC in protobuf's JSON, and the live map."""
