@@ -5,7 +5,18 @@ WORKDIR /source
 COPY . .
 RUN pip wheel --no-cache-dir --no-deps --wheel-dir /wheels .
 
-FROM python:3.11-slim-bookworm
+# numba keeps kernels for one exact CPU type, and the builder's is seldom the server's. Naming a
+# baseline lets every server use these. BuildKit takes the stage for the target's architecture.
+FROM python:3.11-slim-bookworm AS for-amd64
+ARG CPU=x86-64-v3
+ENV NUMBA_CPU_NAME=$CPU
+
+FROM python:3.11-slim-bookworm AS for-arm64
+ARG CPU=generic
+ENV NUMBA_CPU_NAME=$CPU
+
+# hadolint ignore=DL3006
+FROM for-${TARGETARCH}
 # osmium's wheel links to the system's expat. Debian keeps only its newest version, so no pin.
 # hadolint ignore=DL3008
 RUN apt-get update && apt-get install -y --no-install-recommends libexpat1 \
@@ -20,12 +31,8 @@ COPY --chmod=755 deploy/join-and-serve /usr/local/bin/
 USER 10001:10001
 WORKDIR /home/surefoot
 
-# numba keeps kernels for one exact CPU type, and the builder's is seldom the server's. Naming a
-# baseline lets every server use these. Any x86 with AVX2 runs the default; on Arm, pass "generic".
-ARG CPU=x86-64-v3
 ENV HOME=/home/surefoot \
     SUREFOOT_CACHE=/var/cache/surefoot \
-    NUMBA_CPU_NAME=$CPU \
     NUMBA_CPU_FEATURES="" \
     PYTHONUNBUFFERED=1 \
     OPENBLAS_NUM_THREADS=1 \

@@ -23,7 +23,7 @@ services:
       - "${NETWORK:?set NETWORK to the absolute path of a network folder}:/network:ro"
       - state:/var/lib/surefoot
     secrets: [tls.crt, tls.key, token, admin-token]
-    # Warm policies live there, and Docker's default is 64 MB.
+    # For the network and the default caches, on any number of cores. Docker's default is 64 MB.
     shm_size: 2gb
     init: true
     cap_drop: [ALL]

@@ -40,7 +40,8 @@ from .util.arrays import offsets as offsets
 from .util.arrays import take_rows as take_rows
 from .util.byte_cache import ByteCache as ByteCache
 from .util.durable import replacing as replacing
-from .util.parallel import cores as cores
+from .util.machine import cores as cores
+from .util.machine import memory_bytes as memory_bytes
 from .util.reading import reading as reading
 from .util.reading import remark as remark
 from .util.units import AmbiguousError as AmbiguousError

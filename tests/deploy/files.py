@@ -1,6 +1,7 @@
 """The files under deploy/, as data."""
 
 from pathlib import Path
+from string import Template
 
 import yaml
 from dockerfile_parse import DockerfileParser
@@ -13,6 +14,19 @@ def image():
     with (DEPLOY / "Dockerfile").open("rb") as file:
         parser = DockerfileParser(fileobj=file)
         return parser.envs, [(step["instruction"], step["value"]) for step in parser.structure]
+
+
+def cpu_of_kernels(architecture):
+    """The value of NUMBA_CPU_NAME in an image that is built for `architecture`."""
+    stages, values = {}, None
+    for instruction, text in image()[1]:
+        if instruction == "FROM":
+            base, _, name = text.replace("${TARGETARCH}", architecture).partition(" AS ")
+            values = stages[name] = dict(stages.get(base, {}))
+        elif instruction in ("ARG", "ENV"):
+            pairs = (word.split("=") for word in text.split())
+            values |= {name: Template(value).substitute(values) for name, value in pairs}
+    return values["NUMBA_CPU_NAME"]
 
 
 def compose():

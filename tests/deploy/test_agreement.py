@@ -13,7 +13,7 @@ import pytest
 
 from surefoot_cli.errors import UsageError
 from surefoot_cli.main import Parser
-from surefoot_workers import launcher, limits
+from surefoot_workers import launcher, limits, object_store, settings
 from tests.deploy import files
 
 PROJECT = tomllib.loads((files.ROOT / "pyproject.toml").read_text())
@@ -84,7 +84,15 @@ def test_the_image_is_not_root_and_quiets_ray_as_the_launcher_does():
     assert re.fullmatch(r"[1-9]\d*:[1-9]\d*", dict(steps)["USER"])  # runAsNonRoot needs a number.
     for name in "RAY_AUTH_MODE", "RAY_USAGE_STATS_ENABLED", "RAY_USAGE_STATS_REPORT_URL":
         assert variables[name] == launcher.QUIET[name]
-    assert variables["NUMBA_CPU_NAME"] and variables["NUMBA_CPU_FEATURES"] == ""
+
+
+def test_the_kernels_are_for_the_architecture_of_the_image():
+    assert (files.cpu_of_kernels("amd64"), files.cpu_of_kernels("arm64")) == (
+        "x86-64-v3",
+        "generic",
+    )
+    assert files.image()[0]["NUMBA_CPU_FEATURES"] == ""
+    assert "args" not in SERVICE["build"]
 
 
 def test_the_build_gets_every_source_and_no_secret():
@@ -135,4 +143,13 @@ def test_shared_memory_holds_the_object_store_and_that_holds_the_caches():
         assert volume["medium"] == "Memory"
         assert store < size(volume["sizeLimit"]) < size(container["resources"]["limits"]["memory"])
     options = gateway_options()
-    assert stores[-1] > options.policy_actors * options.cache_bytes
+    assert stores[-1] >= object_store.bytes_needed(options.policy_actors * options.cache_bytes)
+    assert min(stores) >= object_store.bytes_needed(0)
+
+
+def test_composes_shared_memory_holds_the_default_caches_of_a_large_machine(monkeypatch):
+    monkeypatch.setattr(settings, "cores", lambda: 256)
+    usual, options = settings.Settings(), parse(*SERVICE["command"])
+    assert options.cache_bytes is options.policy_actors is None
+    needed = object_store.bytes_needed(usual.policy_actors * usual.cache_bytes)
+    assert needed <= 0.95 * (int(SERVICE["shm_size"].removesuffix("gb")) << 30)

@@ -6,6 +6,7 @@ its switches when it is imported, so nothing may import it before `connect` has 
 
 import logging
 import os
+import platform
 import secrets
 import site
 import socket
@@ -13,11 +14,12 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Mapping
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Self
 
-from surefoot_engine.internal import cache_folder
-from surefoot_workers import ray_node, supervisor
+from surefoot_engine.internal import cache_folder, cores
+from surefoot_workers import object_store, ray_node, supervisor
 from surefoot_workers.errors import StartError
 
 QUIET = {
@@ -31,6 +33,7 @@ QUIET = {
     "RAY_DISABLE_FAILURE_SIGNAL_HANDLER": "1",
 }
 LOOPBACK = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}  # Despite its name, on Linux too.
+RAY_PLATFORMS = "Python 3.11 to 3.14 on Linux (x86-64 or Arm64) and on macOS (Apple silicon)"
 
 _TOKEN = secrets.token_hex(32)
 """One for the whole process, because Ray reads it only once."""
@@ -42,9 +45,17 @@ class Node:
     """Ray's processes on this machine: on loopback, with a token, and with a private HOME."""
 
     def __init__(
-        self, head: str | None = None, environment: Mapping[str, str] | None = None
+        self,
+        head: str | None = None,
+        environment: Mapping[str, str] | None = None,
+        caches_bytes: int = 0,
     ) -> None:
-        """Starts a head node, or one that joins the `head` of another `Node`. It does not wait."""
+        """Starts a head node, or one that joins the `head` of another `Node`. It does not wait.
+
+        Its object store has room for `caches_bytes` of warm policies, if the machine has.
+        """
+        _check_ray()
+        self.store = store = object_store.choose(caches_bytes)
         temp = tempfile.gettempdir()
         temp = temp if len(temp) <= _LONGEST_TEMP_PATH else "/tmp"
         self.folder = Path(temp, f"surefoot-{secrets.token_hex(4)}")
@@ -61,7 +72,10 @@ class Node:
             "OPENBLAS_NUM_THREADS": "1",
         }
         inherited = {k: v for k, v in os.environ.items() if not _steers_ray_elsewhere(k)}
-        command = [sys.executable, "-P", ray_node.__file__, *([head] if head else [])]
+        is_shared = sys.platform == "linux" and not store.on_disk
+        sizes = cores(), store.size_bytes, object_store.SHARED_MEMORY if is_shared else self.folder
+        command = [sys.executable, "-P", ray_node.__file__, *map(str, sizes)]
+        command += [head] if head else []
         self._supervisor = subprocess.Popen(
             [sys.executable, "-I", supervisor.__file__, str(self.folder), *command],
             env=inherited | self.switches | private | dict(environment or {}),
@@ -99,6 +113,23 @@ class Node:
         self.close()
 
 
+def _check_ray() -> None:
+    """pyproject.toml leaves Ray out where it has no wheel, so that all the rest installs."""
+    if os.name != "posix":
+        cause = "it does not run on Windows, other than in WSL"
+    elif not find_spec("ray"):
+        here = f"Python {platform.python_version()} on {platform.system()} {platform.machine()}"
+        cause = (
+            f"it needs Ray, which is not installed. Ray has wheels for {RAY_PLATFORMS}, and this "
+            f"is {here}"
+        )
+    else:
+        return
+    raise StartError(
+        f"the service cannot start: {cause}. The other commands work, with a NETWORK or --server"
+    )
+
+
 def _steers_ray_elsewhere(variable: str) -> bool:
     others = ("RAY_ADDRESS", "RAY_REDIS_ADDRESS", "RAY_AUTH_TOKEN_PATH")
     return variable in others or variable.lower().endswith("_proxy")
@@ -106,6 +137,7 @@ def _steers_ray_elsewhere(variable: str) -> bool:
 
 def connect(cluster: Node | str, namespace: str) -> None:
     """Makes this process a client of a node of its own, or of the cluster at HOST:PORT."""
+    _check_ray()
     if isinstance(cluster, Node):
         _set_switches(cluster.switches)
     else:

@@ -7,11 +7,12 @@ import socket
 import threading
 from collections.abc import Callable, Coroutine, Iterator
 from contextlib import ExitStack, contextmanager, nullcontext
+from dataclasses import replace
 from os import PathLike
 from typing import Any, Self, TypeVar
 
 from surefoot_engine import Network, internal, load_network
-from surefoot_workers import launcher
+from surefoot_workers import launcher, object_store
 from surefoot_workers.errors import StartError
 from surefoot_workers.settings import Settings
 
@@ -59,11 +60,17 @@ class Server:
             _check_port(settings.host, port or 0)
         _check_port(settings.security.metrics_host(settings.host), settings.metrics_port or 0)
         # Ray starts while the network loads.
-        cluster = settings.ray_address or cleanup.enter_context(launcher.Node())
+        caches_bytes = settings.policy_actors * settings.cache_bytes
+        cluster = settings.ray_address or cleanup.enter_context(
+            launcher.Node(caches_bytes=caches_bytes)
+        )
         network = self._network
         if not isinstance(network, Network):
             network = load_network(network, step_s=self._step_s)
         cleanup.enter_context(internal.Claim(network.home))
+        if isinstance(cluster, launcher.Node):
+            cache_bytes = object_store.cache_that_fits(cluster.store, settings, network)
+            self._settings = replace(settings, cache_bytes=cache_bytes)
         if not settings.ray_address and not internal.kernels_cached():
             # Here, or every actor would do it side by side.
             self._say("Compiling the kernels. This happens once, and takes a minute or so ...")

@@ -1,6 +1,5 @@
 """Spreading work over threads, which run side by side because the kernels release the GIL."""
 
-import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -8,13 +7,10 @@ from itertools import islice
 from typing import TypeVar
 
 from surefoot_engine import limits
+from surefoot_engine.util.machine import cores
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def in_order(
