@@ -11,6 +11,17 @@ SOME_ITEMS_FAILED = 3
 INTERRUPTED = 130
 BROKEN_PIPE = 141
 
+_REINSTALL = (
+    "part of Surefoot is gone, as after uninstalling surefoot-client, which has the same files; "
+    "install Surefoot again, with pip's --force-reinstall"
+)
+_MISSING = {
+    "grpc": "running or asking a service needs grpcio, which has no wheel for Windows on Arm and "
+    "is not installed; commands on a NETWORK work without it",
+    "surefoot": _REINSTALL,
+    "surefoot_client": _REINSTALL,
+}
+
 
 class CommandError(Exception):
     """A command cannot do what was asked. The message is one line, fit to show to a user."""
@@ -40,6 +51,8 @@ def explain(error: Exception, flags: Mapping[str, str]) -> str | None:
         return f"{error.filename}: {cause}" if error.filename else cause
     if isinstance(error, MemoryError):
         return "there is not enough memory for this"
+    if isinstance(error, ImportError):
+        return _MISSING.get((error.name or "").partition(".")[0])
     return None
 
 
