@@ -43,6 +43,6 @@ ENV HOME=/home/surefoot \
 RUN echo '{}' > "$HOME/ray_bootstrap_config.yaml" \
     && python -c "from surefoot_engine.warmup import compile_kernels; compile_kernels()"
 
-EXPOSE 50051
+EXPOSE 50051 8080
 ENTRYPOINT ["surefoot"]
 CMD ["--help"]

@@ -12,6 +12,8 @@ services:
       - /network
       - --state=/var/lib/surefoot
       - --host=0.0.0.0
+      - --http-port=8080
+      - --allow-host=${SERVER_NAME:-localhost}
       - --health-port=50052
       - --tls-cert=/run/secrets/tls.crt
       - --tls-key=/run/secrets/tls.key
@@ -19,6 +21,7 @@ services:
       - --admin-token-file=/run/secrets/admin-token
     ports:
       - "${LISTEN:-127.0.0.1}:50051:50051"
+      - "${LISTEN:-127.0.0.1}:8080:8080"
     volumes:
       - "${NETWORK:?set NETWORK to the absolute path of a network folder}:/network:ro"
       - state:/var/lib/surefoot

@@ -34,6 +34,10 @@ spec:
             - --cache=512M
             - --host=0.0.0.0
             - --port=50051
+            - --http-port=8080
+            - --allow-host=surefoot
+            - --allow-host=surefoot.default.svc
+            - --allow-host=surefoot.default.svc.cluster.local
             - --health-port=50052
             - --metrics-port=9090
             - --insecure-metrics # The network policy says who may scrape.
@@ -56,6 +60,7 @@ spec:
                 fieldRef: {fieldPath: status.podIP}
           ports:
             - {name: grpc, containerPort: 50051}
+            - {name: http, containerPort: 8080}
             - {name: health, containerPort: 50052}
             - {name: metrics, containerPort: 9090}
           resources:
@@ -105,3 +110,4 @@ spec:
     app.kubernetes.io/name: surefoot-gateway
   ports:
     - {name: grpc, port: 50051, targetPort: grpc}
+    - {name: http, port: 8080, targetPort: http}

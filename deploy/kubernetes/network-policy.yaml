@@ -31,6 +31,7 @@ spec:
   ingress:
     - ports:
         - port: 50051
+        - port: 8080
     - from:
         - namespaceSelector:
             matchLabels:

@@ -1,5 +1,6 @@
 """The files under deploy/, as data."""
 
+import re
 from pathlib import Path
 from string import Template
 
@@ -30,7 +31,8 @@ def cpu_of_kernels(architecture):
 
 
 def compose():
-    return yaml.safe_load((DEPLOY / "compose.yaml").read_text())
+    """With the default of each variable that has one."""
+    return yaml.safe_load(re.sub(r"\${\w+:-(.*?)}", r"\1", (DEPLOY / "compose.yaml").read_text()))
 
 
 def manifests():

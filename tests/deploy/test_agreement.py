@@ -111,16 +111,22 @@ def test_the_build_gets_every_source_and_no_secret():
 
 def test_the_service_and_the_policies_find_the_gateways():
     options, pod = gateway_options(), files.gateway_pod()
-    service = files.manifest("Service")["spec"]
+    service, public = files.manifest("Service")["spec"], [options.port, options.http_port]
+    assert files.manifest("Service")["metadata"]["name"] in options.allowed_hosts
     assert service["selector"].items() <= pod["metadata"]["labels"].items()
     ports = {port["name"]: port["containerPort"] for port in GATEWAY["ports"]}
-    assert [ports[port["targetPort"]] for port in service["ports"]] == [options.port]
+    assert [ports[port["targetPort"]] for port in service["ports"]] == public
     inner, outer = (m["spec"] for m in files.manifests() if m["kind"] == "NetworkPolicy")
     for each in files.pods():
         assert inner["podSelector"]["matchLabels"].items() <= each["metadata"]["labels"].items()
     assert outer["podSelector"]["matchLabels"] == service["selector"]
     opened = [port["port"] for rule in outer["ingress"] for port in rule["ports"]]
-    assert opened == [options.port, options.metrics_port]
+    assert opened == [*public, options.metrics_port]
+
+
+def test_compose_publishes_both_ports_on_loopback():
+    ports = limits.DEFAULT_PORT, parse(*SERVICE["command"]).http_port
+    assert SERVICE["ports"] == [f"127.0.0.1:{port}:{port}" for port in ports]
 
 
 def test_there_is_time_to_drain():

@@ -20,6 +20,19 @@ HEAD, GATEWAY = 2, 9
 ROUTE_LOOK_UPS = {("8.8.8.8", 53), ("2001:4860:4860::8888", 53)}
 FETCH = "import sys, urllib.request as r; print(r.urlopen(sys.argv[1]).read().decode())"
 
+POST = """
+import http.client, socket, ssl, sys
+address, name, ca, token, host = sys.argv[1:]
+link = http.client.HTTPConnection(address, 8080)
+link.sock = ssl.create_default_context(cafile=ca).wrap_socket(
+    socket.create_connection((address, 8080)), server_hostname=name
+)
+headers = {"Content-Type": "application/json", "Host": f"{host}:8080"}
+headers["Authorization"] = f"Bearer {open(token).read().split()[0]}"
+link.request("POST", "/surefoot.v1.RoutingService/GetStatus", "{}", headers)
+print(link.getresponse().status)
+"""
+
 
 @pytest.fixture
 def hosts():
@@ -71,8 +84,11 @@ def ask(hosts, keys, token_file, *words):
     return json.loads(done.stdout)
 
 
-def use_and_stop(hosts, keys, gateway):
-    """A route, an update that lands in the state volume, and a clean exit."""
+def use_and_stop(hosts, keys, gateway, name):
+    """A route, HTTP by that `name`, an update that lands in the state volume, and a clean exit."""
+    how = f"{SUBNET}{GATEWAY}", SERVER_NAME, keys.ca, keys.token_file, name
+    answer = hosts.run(1, "python", "-c", POST, *how)
+    assert answer.stdout.split() == ["200"], answer.stderr
     trip = "route", "--from", "a", "--to", "c", "--budget", 4
     assert ask(hosts, keys, keys.token_file, *trip)["probability"] == pytest.approx(0.9)
     (hosts.root / "news.csv").write_text("from,to,factor\na,c,1\n")
@@ -101,7 +117,7 @@ def test_the_compose_service(hosts, keys, mount):
     assert "surefoot_" in hosts.run(GATEWAY, "python", "-c", FETCH, "http://127.0.0.1:9090").stdout
     outside = hosts.run(1, "python", "-c", FETCH, f"http://{SUBNET}{GATEWAY}:9090")
     assert "Connection refused" in outside.stderr
-    use_and_stop(hosts, keys, gateway)
+    use_and_stop(hosts, keys, gateway, "localhost")
     assert gateway.wait() == 0 and not is_healthy(hosts, GATEWAY, "127.0.0.1:50052")
     assert not strangers(hosts)
 
@@ -147,7 +163,7 @@ def test_the_pods(hosts, keys, mount):
     actors = ask(hosts, keys, keys.token_file, "status")["actors"]
     assert len({actor["node"] for actor in actors if actor["name"].startswith("path")}) == 2
     assert "Not every worker" not in hosts.log(GATEWAY)
-    use_and_stop(hosts, keys, gateway)
+    use_and_stop(hosts, keys, gateway, "surefoot.default.svc")
     assert strangers(hosts) <= ROUTE_LOOK_UPS
 
 
