@@ -23,7 +23,7 @@ _SLIM = 0.1
 _HOPS = 10
 """Measuring a limit costs as much as a few edges do. More often was measured to gain nothing."""
 _SHORT_EDGES = 12
-"""Around so short a trip Dijkstra's algorithm is as quick, and spares the index its high rungs."""
+"""Within a limit of about so many, Dijkstra's algorithm is as quick, and spares the index a rung."""
 _LADDER = list(map(new_rung, RUNGS))
 _YS = frozen([rung.ys for rung in _LADDER], np.float64)
 
@@ -51,10 +51,12 @@ def _bound(trip: TripQuery, budget_s: float, least_chance: float, *, look: bool)
     chance = max((least_chance or best.chance(budget_s)) - 2 * TOLERANCE, TOLERANCE / 2)
     budgets = clock.steps_of(budget_s)[0]
     promise = Promise(chance, budgets, clock.weights, OFFSETS, workspace.samples)
-    at, limit = tightest_rung(promise, _YS, trip.delay.curve, _on_the_roads(best))
+    roads = _on_the_roads(best)
+    at, limit = tightest_rung(promise, _YS, trip.delay.curve, roads)
     rung, limit = RUNGS[at], limit + ROUNDING
     seeds, goals = trip.source.by_rung(rung), trip.target.by_rung(rung)
-    index = trip.index if len(best.path.edges) > _SHORT_EDGES else None
+    is_short = len(best.path.edges) * min(limit, roads[0]) <= _SHORT_EDGES * roads[0]
+    index = None if is_short else trip.index
     stop = NOWHERE if index else _within(trip, rung, goals, limit)
     before = workspace.from_origin.around(seeds, trip.costs.by_rung(rung), index, stop)
     if look and chance < _SLIM:

@@ -87,7 +87,9 @@ class Ruler:
         total = float(lengths.sum(where=lengths < np.inf))
         # Four times the total still fits a float's 53 bits, with a leg at either end.
         unit = 2.0 ** (math.frexp(total + 1)[1] - 51)
-        whole = np.maximum(np.ceil(lengths / unit), 1) * unit
+        whole = lengths / unit
+        np.maximum(np.ceil(whole, out=whole), 1, out=whole)
+        whole *= unit
         self.lengths = Lengths(frozen(whole, np.float64), unit)
         self._links: tuple[F64, F64] | None = None
 
