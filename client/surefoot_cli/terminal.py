@@ -77,6 +77,9 @@ class Progress:
     def _start(self, done: float, total: float | None) -> Any:
         from tqdm import tqdm
 
+        tqdm.monitor_interval = (
+            0  # Its thread is of no use here, and would keep a batch from forking.
+        )
         live = sys.stderr.isatty()
         size = os.get_terminal_size(sys.stderr.fileno()) if live else os.terminal_size((0, 0))
         bar = " |{bar}|" if live else ""

@@ -38,7 +38,7 @@ from surefoot_engine.results import (
 )
 from surefoot_engine.util.byte_cache import ByteCache
 from surefoot_engine.util.cancellation import Cancellation
-from surefoot_engine.util.parallel import in_order
+from surefoot_engine.util.parallel import queries_in_order
 
 if TYPE_CHECKING:  # Tours need scipy, which a route between nodes does without.
     from surefoot_engine.tours.roads import Roads
@@ -178,7 +178,7 @@ class Router:
             except SurefootError as error:
                 return error
 
-        return in_order(answer, trips, workers)
+        return queries_in_order(answer, trips, workers)
 
     def policy(
         self,
@@ -237,6 +237,7 @@ class Router:
         budget_s: float | None = None,
         probability: float | None = None,
         values: str = "policy",
+        workers: int | None = None,
         cancel: Cancellation | None = None,
     ) -> Iterator[Cell]:
         """The chances within `budget_s`, or the budgets for `probability`, column by column.
@@ -253,7 +254,7 @@ class Router:
         budget_s = None if budget_s is None else self._seconds(budget_s, "budget_s")
         wanted = 0.0 if probability is None else limits.check_probability(probability)
         matrix = Matrix(self._planner(None, cancel), list(origins), budget_s, wanted, guided)
-        return matrix.cells(list(destinations))
+        return matrix.cells(list(destinations), workers)
 
     def evaluate(
         self,

@@ -18,7 +18,7 @@ from surefoot_engine.query.lookup import Lookup
 from surefoot_engine.query.planner import Planner
 from surefoot_engine.query.replies import verdict
 from surefoot_engine.results import Cell, Status
-from surefoot_engine.util.parallel import in_order
+from surefoot_engine.util.parallel import queries_in_order
 
 
 @dataclass(frozen=True)
@@ -32,12 +32,14 @@ class Matrix:
     guided: bool
     """True to read the values from a policy, and False to search for routes."""
 
-    def cells(self, destinations: Sequence[Place]) -> Iterator[Cell]:
+    def cells(self, destinations: Sequence[Place], workers: int | None) -> Iterator[Cell]:
         """Routes are sought on all cores. Policies take turns, as each may fill the memory."""
         starts = list(map(self._start, self.origins))
         column = partial(self._column, self.planner.for_many(), starts)
-        workers = 1 if self.guided or len(destinations) == 1 else None
-        for cells in in_order(column, enumerate(destinations), workers, chunk=1):
+        asked, cancel = enumerate(destinations), self.planner.cancel
+        for cells in queries_in_order(column, asked, 1 if self.guided else workers, len(starts)):
+            if cancel:  # Other processes do not see it.
+                cancel.check()
             yield from cells
 
     def _start(self, origin: Place) -> Spot | SurefootError:

@@ -23,7 +23,7 @@ _SLIM = 0.1
 _HOPS = 10
 """Measuring a limit costs as much as a few edges do. More often was measured to gain nothing."""
 _SHORT_EDGES = 12
-"""Within a limit of about so many, Dijkstra's algorithm is as quick, and spares the index a rung."""
+"""Within a limit of so many, Dijkstra's algorithm is as quick, and spares the index a rung."""
 _LADDER = list(map(new_rung, RUNGS))
 _YS = frozen([rung.ys for rung in _LADDER], np.float64)
 
