@@ -141,6 +141,8 @@ def test_the_pods(hosts, keys, mount):
     mounts = container["volumeMounts"] + files.container(head["template"])["volumeMounts"]
     command = mount(container["args"], {each["name"]: each["mountPath"] for each in mounts})
     fewer = "--path-actors=2", "--policy-actors=1", "--preprocessors=0"
+    replaced = tuple(flag.partition("=")[0] for flag in fewer)
+    command = [word for word in command if not word.startswith(replaced)]
     # The gateway comes first, as it may in a cluster.
     gateway = hosts.start(
         GATEWAY, [*container["command"], *command, *fewer], variables(pod, GATEWAY)
