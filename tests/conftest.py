@@ -44,6 +44,14 @@ def cases():
     return ROOT / "tests" / "cases"
 
 
+@pytest.fixture(scope="module")  # While it is open, no test can run an event loop of its own.
+def browser():
+    from tests.browsers import chromium
+
+    with chromium() as opened:
+        yield opened
+
+
 @pytest.fixture
 def cli(capsys, monkeypatch):
     """Runs `surefoot WORDS...` in this process, and gives its `.status`, `.out` and `.err`."""

@@ -27,7 +27,7 @@ def add_serving_options(parser: argparse.ArgumentParser) -> None:
     add(
         "--admin-token-file",
         metavar="FILE",
-        help=f"tokens for traffic, preprocessing and scaling (default: ${ADMIN_TOKEN})",
+        help=f"tokens for traffic and the other admin calls (default: ${ADMIN_TOKEN})",
     )
     add(
         "--allow-host",

@@ -6,12 +6,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from surefoot_engine import Network
-from surefoot_engine.internal import F64, I64, Ints, Topology, offsets, take_rows
+from surefoot_engine.internal import F64, I64, ROAD_CLASSES, Ints, Topology, offsets, take_rows
 
 Layer = dict[str, list[int]]
 
 MAX_ROADS = 150_000
 """Past this, only some of the roads are drawn, so that the page stays quick."""
+_MAIN = {
+    "motorway": 3,
+    "trunk": 2.5,
+    "primary": 1.8,
+    "link": 1.7,
+    "secondary": 1.6,
+    "tertiary": 1.3,
+}
 _METRES_A_DEGREE = 111_195.0
 
 
@@ -36,7 +44,7 @@ def backdrop(
 ) -> tuple[list[Layer], list[str]]:
     """The roads, and what the page must say of them.
 
-    Of too many it takes those nearest to `centre`, or the quickest to show the `whole` network.
+    Of too many it takes those nearest to `centre`, or the main ones to show the `whole` network.
     """
     if network is None:
         return [], ["The other roads are drawn only when the map is made from a NETWORK."]
@@ -49,14 +57,12 @@ def backdrop(
     nodes_m = project(topology.coordinates, centre)
     tail_m, head_m = nodes_m[topology.tail[edges]], nodes_m[topology.head[edges]]
     if whole:
-        rank = -np.hypot(*(head_m - tail_m).T) / np.maximum(network.times.mean_s[edges], 0.1)
+        rank = -_importance(network, edges, head_m - tail_m)
     else:
         rank = np.minimum(np.hypot(*tail_m.T), np.hypot(*head_m.T))
-    known = np.flatnonzero(~np.isnan(rank))
+    known = np.flatnonzero(~np.isnan(head_m - tail_m).any(axis=1))
     if whole and len(known) > MAX_ROADS:
-        notes.append(
-            f"The quickest {MAX_ROADS:,} of {len(known):,} roads are drawn. Routes use all."
-        )
+        notes.append(f"The main {MAX_ROADS:,} of {len(known):,} roads are drawn. Routes use all.")
     edges = np.sort(edges[known[np.argsort(rank[known])[:MAX_ROADS]]])
     return _layers(network, topology.coordinates, edges, centre) if len(edges) else [], notes
 
@@ -64,7 +70,7 @@ def backdrop(
 def _layers(
     network: Network, coordinates: F64, edges: I64, centre: tuple[float, float]
 ) -> list[Layer]:
-    """The slow, the quick and the quickest roads.
+    """The minor, the middling and the main roads.
 
     Each layer gives the points of each line, and then all the points as differences, which are
     short to write.
@@ -72,10 +78,9 @@ def _layers(
     first, degrees = _lines(network.topology, coordinates, edges)
     points = project(degrees, centre)
 
-    along_m = np.concatenate(([0], np.cumsum(np.hypot(*np.diff(points, axis=0).T))))
-    length_m = along_m[first[1:] - 1] - along_m[first[:-1]]
-    speed = length_m / np.maximum(network.times.mean_s[edges], 0.1)
-    rank = np.searchsorted(np.median(speed) * np.array([1.2, 1.9]), speed)
+    rank = np.searchsorted(
+        [1.2, 1.9], _importance(network, edges, points[first[1:] - 1] - points[first[:-1]])
+    )
 
     layers = []
     for each in range(3):
@@ -83,6 +88,16 @@ def _layers(
         moves = np.diff(points[at].round().astype(np.int64), axis=0, prepend=0)
         layers.append({"counts": np.diff(starts).tolist(), "moves": moves.ravel().tolist()})
     return layers
+
+
+def _importance(network: Network, edges: I64, spans_m: F64) -> F64:
+    """By a road's class, or else its best speed as a multiple of the usual one."""
+    classes, times = network.topology.road_class, network.times
+    if classes is not None and np.isin(classes, [ROAD_CLASSES.index(c) for c in _MAIN]).any():
+        return np.array([_MAIN.get(name, 1.0) for name in ROAD_CLASSES])[classes[edges]]
+    least_s = times.step_s * np.maximum(times.taps.steps[times.taps.first[edges]], 1)
+    speed: F64 = np.hypot(*spans_m.T) / least_s
+    return speed / (np.median(speed[speed > 0]) if (speed > 0).any() else 1.0)
 
 
 def _one_edge_a_road(topology: Topology) -> I64:

@@ -28,7 +28,7 @@ def day(title: str, data: object) -> Page:
 
 
 def live() -> Page:
-    scripts = *_TRIP, "service.js", "answers.js", "places.js", "live.js"
+    scripts = *_TRIP, "service.js", "answers.js", "places.js", "link.js", "live.js"
     return _fill("Map", None, "live.html", "page.css", "live.css", *scripts, connect="'self'")
 
 

@@ -6,6 +6,7 @@ from .learning.backtest.scores import group_lines as group_lines
 from .learning.fit.report import set_aside_lines as set_aside_lines
 from .network.ordering import with_order as with_order
 from .network.overlay import Overlay as Overlay
+from .network.roads import ROAD_CLASSES as ROAD_CLASSES
 from .network.topology import Topology as Topology
 from .plans.solver import check_solver as check_solver
 from .query.index import prepare_index as prepare_index

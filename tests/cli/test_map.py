@@ -1,34 +1,15 @@
 """The map page, in a real browser."""
 
-import base64
 import csv
-import io
-import shutil
 from dataclasses import replace
 
-import numpy as np
 import pytest
-from PIL import Image
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from surefoot_cli.terminal import format_chance
 from surefoot_engine import Router, load_network, save_network
 from surefoot_engine.city import generate_city
-
-BEST, FASTEST, SIDE_STREET = (0x00, 0x79, 0x6F), (0xCF, 0x5A, 0x0C), (0xD9, 0xD5, 0xCA)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    path = next(
-        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
-    )
-    if path is None:
-        pytest.skip("install Chromium to test the map page")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(
-            executable_path=path, args=["--host-resolver-rules=MAP * ~NOTFOUND"]
-        )
+from tests.browsers import BEST, FASTEST, SIDE_STREET, pixels
 
 
 @pytest.fixture
@@ -48,15 +29,6 @@ def draw(browser, cli, tmp_path):
     yield open_page
     page.close()
     assert complaints == []
-
-
-def pixels(page, colour):
-    """Where the map has this colour."""
-    page.evaluate("new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))")
-    page.wait_for_selector("#map[aria-busy=false]")
-    picture = page.locator("#map").evaluate("canvas => canvas.toDataURL()").partition(",")[2]
-    dots = np.array(Image.open(io.BytesIO(base64.b64decode(picture))).convert("RGB"), int)
-    return set(np.flatnonzero(np.abs(dots - colour).max(axis=2) <= 2).tolist())
 
 
 def test_the_slider_switches_between_the_best_routes(draw, tmp_path):

@@ -28,7 +28,7 @@ def secured(keys, cases, tmp_path_factory):
     options = (
         *("--tls-cert", keys.server_cert, "--tls-key", keys.server_key),
         *("--tls-client-ca", keys.ca, "--token-file", keys.token_file),
-        *("--health-port", 0, "--metrics-port", 0, "--log-level", "debug"),
+        *("--http-port", 0, "--health-port", 0, "--metrics-port", 0, "--log-level", "debug"),
         *("--path-actors", 1, "--preprocessors", 1, "--state", state),
     )
     env = {"SUREFOOT_ADMIN_TOKEN": keys.admin_token}

@@ -18,6 +18,7 @@ from surefoot_engine.city import City, generate_city
 
 _BUDGETS_S = (480, 600, 720, 840, 960, 1200)
 _WANTED = 0.95
+_HTTP_PORT = 8080
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -56,14 +57,18 @@ def run(args: argparse.Namespace) -> None:
     fastest = format_mean(safe.least_expected_time_s)
     say(f"The fastest route on average takes {fastest}, and would give you {rival}.")
     say()
+    folder = shlex.quote(str(kept or Path("demo", "demo-city")))
+    link = f"http://127.0.0.1:{_HTTP_PORT}/#at={city.origin}&at={city.destination}"
+    say(f"For a live map, run the following and open {link}")
     if not kept:
-        say("For a map of this trip, and the city's files: surefoot demo --output FOLDER")
-        return
-    page = args.output / "demo-trip.html"
-    with opened(page) as file:
-        file.write(render_map(frontier, city.origin, city.destination, safe.budget_s, network))
-    say(f"Open {page} for the map, or ask your own question:")
-    say(f"  {_program()} route {shlex.quote(str(kept))} --from depot --to hospital --budget 10m")
+        say(f"  {_program()} demo --output demo")
+    say(f"  {_program()} serve {folder} --http-port {_HTTP_PORT}")
+    if kept:
+        page = args.output / "demo-trip.html"
+        with opened(page) as file:
+            file.write(render_map(frontier, city.origin, city.destination, safe.budget_s, network))
+        say(f"{page} has this trip's map, and needs no service. Or ask your own question:")
+        say(f"  {_program()} route {folder} --from depot --to hospital --budget 10m")
 
 
 def _ask_service(city: City) -> tuple[list[Route], Route, Frontier]:

@@ -1,13 +1,9 @@
 // Asks about a trip or a tour, and shows the answer. Each gives what there is to draw.
 //
 // `question` has `places`, `conditions`, `service_s`, a `budget_s` or null, the `plane`, a `clock`
-// or null, and a `signal` that aborts it. `on.shown(budget, answer, ends)` is told what is shown,
-// and `on.failed(error)` if moving the slider fails.
+// or null, and a `signal` that aborts it. `on.budget` is told each budget that is shown,
+// `on.route(answer, ends)` each route, and `on.failed(error)` if moving the slider fails.
 const OPENING_CHANCE = 0.9;
-const ARROWS = {
-  DEPART: "●", STRAIGHT: "↑", SLIGHT_LEFT: "↖", LEFT: "←", SHARP_LEFT: "↙", SLIGHT_RIGHT: "↗",
-  RIGHT: "→", SHARP_RIGHT: "↘", U_TURN: "↓", ROUNDABOUT: "○",
-};
 
 function mainStreets(steps, nodes) {
   const spent = new Map();
@@ -23,9 +19,9 @@ function listSteps(legs) {
   legs.forEach(({ steps, nodes }, k) => {
     if (legs.length > 1) append(byId("steps"), "li", `${letter(k)} to ${letter(k + 1)}`, { className: "leg" });
     for (const { name, turn, distanceM, expectedTimeS } of steps) {
-      const [row, kind] = [append(byId("steps"), "li"), turn.replace("TURN_", "")];
-      const words = kind.toLowerCase().replace("_", " ");
-      append(row, "i", ARROWS[kind] ?? "·", kind in ARROWS ? { title: words, role: "img" } : {});
+      const row = append(byId("steps"), "li");
+      const kind = turn.replace("TURN_", "").toLowerCase();
+      append(row, "i", "", kind === "unknown" ? {} : { className: kind, title: kind.replace("_", " "), role: "img" });
       append(row, "bdi", name || (steps.length === 1 && nodes.length > 1 ? nodes.join(" › ") : "Unnamed road"));
       append(row, "span", distanceM === undefined ? "" : formatDistance(distanceM));
       append(row, "span", formatDuration(Math.round(expectedTimeS)));
@@ -40,16 +36,16 @@ function setKind(isTour, question) {
 
 async function answerTrip({ places, conditions, budget_s, plane, signal }, on) {
   const [origin, destination] = places.map(({ text }) => ({ node: text }));
-  const frontier = await service.ask("Frontier", { origin, destination, conditions }, signal);
+  const ask = (horizonS) => service.ask("Frontier", { origin, destination, conditions, horizonS }, signal);
+  let frontier = await ask(null);
   if (frontier.status === "STATUS_UNREACHABLE") throw new Error("No open road leads from A to B.");
-  // A budget from before a jam ended may lie past the horizon, where the curves say nothing.
-  const kept_s = budget_s === null ? null : Math.min(budget_s, frontier.horizonS);
+  if (budget_s > frontier.horizonS) frontier = await ask(budget_s);
 
   const distinct = new Map([frontier.leastExpected, ...frontier.routes].map((route) => [`${route.edges}`, route]));
   const keys = [...distinct.keys()];
   const likely = frontier.probabilities.findIndex((chance) => chance >= OPENING_CHANCE);
   const trip = {
-    budget_s: kept_s ?? frontier.budgetsS.at(likely) ?? 0,
+    budget_s: budget_s ?? frontier.budgetsS.at(likely) ?? 0,
     horizon_s: frontier.horizonS,
     modelled: frontier.modelled,
     curves: {
@@ -72,8 +68,10 @@ async function answerTrip({ places, conditions, budget_s, plane, signal }, on) {
   let listed = null;
   setKind(false, "The chance of arriving within");
   return showTrip(trip, (budget, route) => {
-    if (route !== listed) listSteps([listed = route]);
-    on.shown(budget, frontier, [route.line[0], route.line.at(-1)]);
+    on.budget(budget);
+    if (route === listed) return;
+    listSteps([listed = route]);
+    on.route(frontier, [route.line[0], route.line.at(-1)]);
   });
 }
 
@@ -103,17 +101,19 @@ async function answerTour({ places, conditions, service_s, budget_s, plane, cloc
     throw new Error(`No open road leads from ${letter(free.riskiestStop)} to ${letter(free.riskiestStop + 1)}.`);
   }
   const fastest = drawn(free);
-  const [early, likely, late] = [0.05, OPENING_CHANCE, 0.99].map((level) => quantile(free.stops[last], level));
+  const [early, likely, late] = [0.05, OPENING_CHANCE, 0.99].map((level) =>
+    quantile(free.stops[last], level) ?? 2 * fastest.expected_time_s);
   const margin = Math.max(2, (late - early) / 4);
   const opening = Math.ceil(budget_s ?? likely);
   const slider = byId("slider");
+  const hasDue = stops.slice(0, -1).some(({ due_s }) => due_s !== null);
   let best = fastest;
   let asking = false;
 
   async function show(budget) {
     const tour = await ask(({ due_s }, k) => (k === last ? budget : due_s));
     best = drawn(tour);
-    setKind(true, `The chance of being on time, and at ${letter(last + 1)} within`);
+    setKind(true, hasDue ? `On time, and at ${letter(last + 1)} within` : `Reaching ${letter(last + 1)} within`);
     fillCard("best", tour.probability, tour.modelled, best);
     fillCard("fastest", tour.leastExpectedProbability, tour.modelled, fastest);
     listSteps(tour.legs);
@@ -121,12 +121,14 @@ async function answerTour({ places, conditions, service_s, budget_s, plane, cloc
     byId("stop-rows").replaceChildren();
     tour.stops.forEach((stop, k) => {
       const row = append(byId("stop-rows"), "tr");
-      const [low, median, high] = [0.05, 0.5, 0.95].map((level) => time(quantile(stop, level)));
+      const [low, median, high] = [0.05, 0.5, 0.95].map((level) => quantile(stop, level))
+        .map((seconds) => (seconds === undefined ? "much later" : time(seconds)));
       for (const text of [letter(k + 1), median, `${low} to ${high}`]) append(row, "td", text);
       const chance = append(row, "td", "latestS" in stop ? formatChance(stop.probability, tour.modelled) : "");
       chance.classList.toggle("riskiest", k === tour.riskiestStop && stop.probability < OPENING_CHANCE);
     });
-    on.shown(budget, tour, [best.lines[0][0], ...best.lines.map((line) => line.at(-1))]);
+    on.budget(budget);
+    on.route(tour, [best.lines[0][0], ...best.lines.map((line) => line.at(-1))]);
   }
 
   // One question at a time, and then the one for wherever the slider has got to.

@@ -39,9 +39,12 @@ function createChart(svg, curves, least, most, onPick) {
       if (budget > most) return;
       const at = x(clamp(budget));
       const height = y(curves[name][k]).toFixed(2);
-      // Stairs finer than the eye are drawn as a slope, or they would use up the dashes.
-      path += at - column < 2 ? `L${at.toFixed(2)},${height}` : `H${at.toFixed(2)}V${height}`;
+      // Stairs finer than the eye are drawn as a slope, or they would use up the dashes. And of
+      // those within a pixel only the last is drawn, since the slider has the chart painted anew.
+      const isFine = at - column < 2;
       column = at;
+      if (isFine && curves.budgets_s[k + 1] <= most && Math.floor(x(clamp(curves.budgets_s[k + 1]))) === Math.floor(at)) return;
+      path += isFine ? `L${at.toFixed(2)},${height}` : `H${at.toFixed(2)}V${height}`;
     });
     add("path", { class: name, d: `${path}H${right}` });
   }

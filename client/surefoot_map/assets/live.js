@@ -63,36 +63,25 @@ function notesOn(answer) {
     departure && !network.timeZone && "This network's travel times are the same at every hour.",
     network.modelled && "The travel times are modelled, not measured.",
     network.restsOn,
-    ...roads.notes,
   ].filter(Boolean);
 }
 
-// A browser refuses to have its address changed many times a second.
-let remembering = 0;
-function remember() {
-  clearTimeout(remembering);
-  remembering = setTimeout(() => {
-    const link = new URLSearchParams();
-    places.given().forEach(({ text, due_s }, k) => {
-      link.append("at", text);
-      if (due_s !== null) link.set(`due${letter(k)}`, due_s);
-    });
-    const service_s = 60 * byId("service").valueAsNumber;
-    const options = { budget: budget_s, leave: byId("departure").value, times: byId("time-set").value, stay: service_s };
-    for (const [name, value] of Object.entries(options)) if (value) link.set(name, value);
-    history.replaceState(null, "", `#${link}`.replaceAll("%2C", ",").replaceAll("%3A", ":"));
-  }, 200);
-}
+const serviceSeconds = () => 60 * (byId("service").valueAsNumber || 0);
+const remember = () => link.write({
+  places: places.given(),
+  budget: budget_s,
+  stay: serviceSeconds(),
+  leave: byId("departure").value,
+  times: byId("time-set").value,
+});
 
 function recall() {
-  const link = new URLSearchParams(location.hash.slice(1));
-  const seconds = (name) => (Number.isFinite(+(link.get(name) ?? NaN)) ? Math.max(0, link.get(name)) : null);
-  clearTimeout(remembering);
-  places.load(link.getAll("at").map((text, k) => ({ text, due_s: seconds(`due${letter(k)}`) })));
-  budget_s = seconds("budget");
-  byId("departure").value = byId("when").hidden ? "" : link.get("leave");
-  byId("time-set").value = network.timeSets.includes(link.get("times")) ? link.get("times") : "";
-  byId("service").value = seconds("stay") / 60;
+  const asked = link.read();
+  places.load(asked.places);
+  budget_s = asked.budget;
+  byId("service").value = asked.stay / 60;
+  byId("departure").value = byId("when").hidden ? "" : asked.leave;
+  byId("time-set").value = network.timeSets.includes(asked.times) ? asked.times : "";
 }
 
 async function ask({ keepBudget = false, fit = false } = {}) {
@@ -114,18 +103,24 @@ async function ask({ keepBudget = false, fit = false } = {}) {
     if (fit && found) map.fit();
     map.repaint();
   }
-  const failed = (error) => settle(null, inPlainWords(error.message, given.length));
 
-  function shown(budget, answer, ends) {
-    budget_s = budget;
-    given.forEach((place, k) => {
-      if (ends[k] && place !== dragged) place.at = plane.locate(ends[k]);
-    });
-    write("clock", clock ? `, by ${clock(budget)}` : "");
-    writeNotes(notesOn(answer));
-    remember();
-    map.repaint();
-  }
+  const on = {
+    failed: (error) => settle(null, inPlainWords(error.message, given.length)),
+    budget(budget) {
+      if (signal.aborted) return;
+      budget_s = budget;
+      write("clock", clock ? `, by ${clock(budget)}` : "");
+      remember();
+    },
+    route(answer, ends) {
+      if (signal.aborted) return;
+      given.forEach((place, k) => {
+        if (ends[k] && place !== dragged) place.at = plane.locate(ends[k]);
+      });
+      writeNotes(notesOn(answer));
+      map.repaint();
+    },
+  };
 
   hint();
   remember();
@@ -134,9 +129,9 @@ async function ask({ keepBudget = false, fit = false } = {}) {
   if (given.length < 2) return settle(null);
   byId("slider").oninput = null;
   byId("answer").setAttribute("aria-busy", true);
-  const service_s = 60 * (byId("service").valueAsNumber || 0);
+  const service_s = serviceSeconds();
   const question = { places: given, conditions: { departAt, timeSet }, service_s, budget_s, plane, clock, signal };
-  await (given.length > 2 ? answerTour : answerTrip)(question, { shown, failed }).then(settle, failed);
+  await (given.length > 2 ? answerTour : answerTrip)(question, on).then(settle, on.failed);
 }
 
 // The service names the fields of its request, and the page names places by letter.
@@ -153,6 +148,7 @@ async function takeRoads() {
   const [old, oldCentre] = [plane, roads?.centre];
   [roads, plane, drawn] = [{ ...about, tag }, planeAround(about.centre ?? [0, 0]), null];
   map.setRoads(layers);
+  write("credit", roads.notes.join(" "));
   byId("nodes").replaceChildren();
   for (const value of roads.nodes) append(byId("nodes"), "option", "", { value });
   hint();

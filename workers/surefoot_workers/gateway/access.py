@@ -87,7 +87,7 @@ def _bearer(metadata: Sequence[tuple[str, str]] | None) -> str | None:
 
 def _digest(token: str) -> bytes:
     """Digests have one length, so a comparison does not give away that of a token either."""
-    return hashlib.sha256(token.encode(errors="replace")).digest()
+    return hashlib.sha256(token.encode(errors="backslashreplace")).digest()
 
 
 def _among(offered: bytes, known: list[bytes]) -> bool:

@@ -5,6 +5,7 @@ import base64
 import json
 import math
 import re
+import secrets
 from collections.abc import Iterable
 from contextlib import suppress
 
@@ -56,7 +57,10 @@ class Call:
         self._name = name
         self._calls = calls
         self._status: int | None = None
-        self._headers: dict[str, str] = {}
+        self._id = re.sub(
+            "[^ -~]", "?", request.headers.get(REQUEST_ID, "")[:128]
+        ) or secrets.token_hex(8)
+        self._headers = {"X-Request-Id": self._id}
         self._stream: StreamResponse | None = None
 
     def read_deadline(self) -> None:
@@ -72,7 +76,8 @@ class Call:
     def refuse(self, failure: Exception) -> StreamResponse:
         """Ends a call that has reached no servicer, and counts and logs it as they do."""
         if isinstance(failure, HttpError):
-            self._status, self._headers = failure.status, dict(failure.headers)
+            self._status = failure.status
+            self._headers |= failure.headers
         with self._calls.serving(self._name, self, stream=False):  # type: ignore[arg-type]
             raise failure
         return self.failure()
@@ -108,9 +113,10 @@ class Call:
     # The rest is what the servicers ask of a context.
 
     def invocation_metadata(self) -> list[tuple[str, str]]:
-        headers = self.request.headers
-        names = (name for name in ("authorization", REQUEST_ID) if name in headers)
-        return [(name, headers[name].encode("ascii", "replace").decode()) for name in names]
+        return [
+            (REQUEST_ID, self._id),
+            ("authorization", self.request.headers.get("Authorization", "")),
+        ]
 
     def time_remaining(self) -> float | None:
         if self.deadline is None:
@@ -127,7 +133,6 @@ class Call:
     def set_trailing_metadata(self, pairs: Iterable[tuple[str, str]]) -> None:
         assert self.error is not None
         trailers = dict(pairs)
-        self._headers["X-Request-Id"] = trailers[REQUEST_ID]
         self.error.field = trailers.get("surefoot-field")
         if wait_ms := trailers.get("grpc-retry-pushback-ms"):
             self.error.retry_after_s = int(wait_ms) / 1000

@@ -6,6 +6,7 @@ import hashlib
 import json
 from collections.abc import Callable
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 from aiohttp.web import Request, Response, StreamResponse
 
@@ -29,7 +30,7 @@ class LiveMap:
         self._access = access
         self._calls = calls
         self._page = pages.live()
-        self._drawn: tuple[Network, asyncio.Future[_Roads]] | None = None
+        self._drawn: WeakKeyDictionary[Network, asyncio.Future[_Roads]] = WeakKeyDictionary()
 
     async def page(self, request: Request) -> StreamResponse:
         """It holds nothing of the network, so it needs no token, and can ask for one."""
@@ -55,9 +56,13 @@ class LiveMap:
     async def _current(self) -> _Roads:
         """Drawn once for each network, when it is first asked for."""
         network = self._network()
-        if self._drawn is None or self._drawn[0] is not network:
-            self._drawn = network, asyncio.ensure_future(asyncio.to_thread(_draw, network))
-        return await asyncio.shield(self._drawn[1])
+        if network not in self._drawn:
+            self._drawn[network] = asyncio.ensure_future(asyncio.to_thread(_draw, network))
+        try:
+            return await asyncio.shield(self._drawn[network])
+        except Exception:
+            self._drawn.pop(network, None)
+            raise
 
 
 def _draw(network: Network) -> _Roads:

@@ -58,7 +58,7 @@ class WebServer:
                 self._routes[rpc.path] = ("POST",), rpc.answer
 
         application = Application()
-        application.router.add_route("*", "/{path:.*}", self._answer)
+        application.router.add_route("*", "/{path:(?s:.*)}", self._answer)
         application.on_response_prepare.append(_add_headers)
         library_log = logger.getChild("http")
         library_log.addFilter(_is_our_fault)
