@@ -21,7 +21,7 @@ def test_no_start_beyond_the_limit_keeps_the_promise_and_one_near_it_does():
         rest = rng.dirichlet(np.ones(rng.integers(1, 40)))
         curve = Curve((1 - rest.cumsum()[:-1]).astype(np.float32), 7, 0.0)
         promise = Promise(chance, budgets, weights, OFFSETS, np.empty((2, len(OFFSETS))))
-        at, limit = tightest_rung(promise, ys, curve, (100.0, rng.uniform(300, 3000), 0.0))
+        at, limit = tightest_rung(promise, ys, curve, (100.0, rng.uniform(300, 3000), 0.0), 1.0)
         theta, starts = 2.0 ** RUNGS[at], np.arange(budgets[0] + 1)
         arrived = np.append(0, rest.cumsum())
         on_time = arrived[np.clip(budgets - starts[:, None] - 6, 0, len(rest))] @ weights

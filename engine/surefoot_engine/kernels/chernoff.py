@@ -32,9 +32,8 @@ def _offsets() -> list[int]:
 OFFSETS = frozen(_offsets(), np.int32)
 _LOWEST = RUNGS[0]
 _CHORDS = 6
-_NEAR, _ODD = 1.03, 1.2
-"""Each rung in use costs memory. So of those that are near the best the highest is taken, and an
-odd one only where it is clearly better."""
+_NEAR = 1.03
+"""Each rung in use costs memory. So of those that are this near the best, the highest is taken."""
 MANY_ROWS = 100
 """From so many on, other threads may run while they are measured."""
 
@@ -162,11 +161,12 @@ def longest_start(promise: Promise, rung: Rung, sampled: tuple[int, int, int]) -
 
 @gil_kernel
 def tightest_rung(
-    promise: Promise, ys: F64, delay: Curve, known: tuple[float, float, float]
+    promise: Promise, ys: F64, delay: Curve, known: tuple[float, float, float], odd: float
 ) -> tuple[int, float]:
     """The rung that leaves least room beside a route, counted from the lowest, and its limit.
 
     `ys` are those of all rungs. The route has a `known` mean, variance and least time, in steps.
+    An odd rung must be `odd` times better than the others.
     """
     mean, variance, least = known
     sampled, room, best, limit = sample(promise, delay.lateness, delay.lo), np.inf, 0, -np.inf
@@ -174,7 +174,7 @@ def tightest_rung(
         rung = Rung(2.0 ** (k + _LOWEST), ys[k])
         longest = longest_start(promise, rung, sampled)
         left = longest - max(mean - rung.theta * variance / 2, least)
-        left = (max(left, 0.0) + 1) * (_ODD if k % 2 else 1.0)
+        left = (max(left, 0.0) + 1) * (odd if k % 2 else 1.0)
         if left < _NEAR * room or not k:
             room, best, limit = min(left, room), k, longest
     return best, limit

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from surefoot_engine.kernels.compiler import gil_kernel
-from surefoot_engine.util.arrays import F64, I32
+from surefoot_engine.util.arrays import F32, F64, I32
 
-LENGTH_M, START_DEG, END_DEG, STREET, ON_ROUNDABOUT = range(5)
+START_DEG, END_DEG, STREET, ON_ROUNDABOUT = range(4)
 """The columns of the table of edges. A street is a number, and 0 if it has no name."""
 FIRST_EDGE, TURN, DISTANCE_M, TIME_S = range(4)
 """The columns of the table of steps."""
@@ -19,7 +19,14 @@ _WIDEST_DEG = (20.0, 50.0, 130.0, 170.0)
 
 @gil_kernel
 def group_steps(
-    edges: I32, start: float, end: float, about: F64, mean_s: F64, waits_s: F64, steps: F64
+    edges: I32,
+    start: float,
+    end: float,
+    about: F32,
+    length_m: F64,
+    mean_s: F64,
+    waits_s: F64,
+    steps: F64,
 ) -> int:
     """Writes a row a step, and returns their count. `waits_s` come before each edge, if any do.
 
@@ -42,7 +49,7 @@ def group_steps(
             count += 1
         share = (end if k == len(edges) - 1 else 1.0) - (0.0 if k else start)
         if share > 0:
-            steps[count - 1, DISTANCE_M] += share * about[edge, LENGTH_M]
+            steps[count - 1, DISTANCE_M] += share * length_m[edge]
             steps[count - 1, TIME_S] += share * mean_s[edge]
         steps[count - 1, TIME_S] += waits_s[k] if len(waits_s) else 0.0
     for step in range(count):

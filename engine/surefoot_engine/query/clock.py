@@ -11,6 +11,8 @@ from surefoot_engine.query.timeline import Timeline
 from surefoot_engine.util.arrays import I32, frozen
 
 _STEADY = Ticks(np.empty(0), np.empty(0))
+_REMEMBERED = 2048
+"""A query asks about one budget several times, and the cells of a matrix share theirs."""
 
 
 class Clock:
@@ -33,6 +35,7 @@ class Clock:
         self.mean_factor = congestion.mean * scale
         self._factors: list[float] = self.factors.tolist()
         self.least_factor = self._factors[0]
+        self._steps: dict[float, I32] = {}
         self.longest_s = min(
             limits.MAX_BUDGET_S, limits.MAX_BUDGET_STEPS * step_s * self.least_factor
         )
@@ -82,8 +85,13 @@ class Clock:
 
     def steps_of(self, time_s: float) -> I32:
         """The same for one time, without numpy's cost for each call."""
-        whole = self.work_s(time_s) / self.step_s
-        return np.array([[int(whole / factor + FUZZ) for factor in self._factors]], np.int32)
+        if (steps := self._steps.get(time_s)) is None:
+            if len(self._steps) >= _REMEMBERED:
+                self._steps.clear()
+            whole = self.work_s(time_s) / self.step_s
+            steps = np.array([[int(whole / factor + FUZZ) for factor in self._factors]], np.int32)
+            self._steps[time_s] = steps
+        return steps
 
     def seconds(self, steps: float) -> float:
         """Whole steps as seconds, without the noise of binary fractions."""

@@ -24,6 +24,8 @@ _HOPS = 10
 """Measuring a limit costs as much as a few edges do. More often was measured to gain nothing."""
 _SHORT_EDGES = 12
 """Within a limit of so many, Dijkstra's algorithm is as quick, and spares the index a rung."""
+_ODD, _MANY_EDGES = 1.2, 500_000
+"""A rung takes 28 bytes an edge. So odd ones must gain a fifth, and a large network has none."""
 _LADDER = list(map(new_rung, RUNGS))
 _YS = frozen([rung.ys for rung in _LADDER], np.float64)
 
@@ -52,7 +54,8 @@ def _bound(trip: TripQuery, budget_s: float, least_chance: float, *, look: bool)
     budgets = clock.steps_of(budget_s)[0]
     promise = Promise(chance, budgets, clock.weights, OFFSETS, workspace.samples)
     roads = _on_the_roads(best)
-    at, limit = tightest_rung(promise, _YS, trip.delay.curve, roads)
+    odd = _ODD if trip.costs.topology.edge_count < _MANY_EDGES else np.inf
+    at, limit = tightest_rung(promise, _YS, trip.delay.curve, roads, odd)
     rung, limit = RUNGS[at], limit + ROUNDING
     seeds, goals = trip.source.by_rung(rung), trip.target.by_rung(rung)
     is_short = len(best.path.edges) * min(limit, roads[0]) <= _SHORT_EDGES * roads[0]

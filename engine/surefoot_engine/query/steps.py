@@ -9,7 +9,7 @@ from surefoot_engine.network.topology import Topology
 from surefoot_engine.query.costs import Costs
 from surefoot_engine.query.paths import TimedPath
 from surefoot_engine.results import Step, Turn
-from surefoot_engine.util.arrays import F64, I32
+from surefoot_engine.util.arrays import F32, F64, I32
 from surefoot_engine.util.numbering import Numbering
 from surefoot_engine.util.records import made
 
@@ -31,11 +31,10 @@ _TURNS: dict[float, Turn] = {
 
 
 @kept_with
-def _about_edges(topology: Topology) -> F64:
-    about = np.zeros((topology.edge_count, 5))
-    about[:, [kernel.LENGTH_M, kernel.START_DEG, kernel.END_DEG]] = np.nan
-    if topology.length_m is not None or topology.coordinates is not None:
-        about[:, kernel.LENGTH_M] = edge_lengths_m(topology)
+def _about_edges(topology: Topology) -> tuple[F32, F64]:
+    """The kernel's table, and the lengths."""
+    about = np.zeros((topology.edge_count, 4), np.float32)
+    about[:, [kernel.START_DEG, kernel.END_DEG]] = np.nan
     if topology.coordinates is not None:
         segments = segments_of(topology)
         about[:, kernel.START_DEG] = bearings_deg(segments, segments.first[:-1])
@@ -44,7 +43,9 @@ def _about_edges(topology: Topology) -> F64:
         about[:, kernel.STREET] = Numbering({"": 0}).of(topology.names)
     if topology.rules is not None:
         about[:, kernel.ON_ROUNDABOUT] = topology.rules.has(Trait.ROUNDABOUT)
-    return about
+    if topology.length_m is None and topology.coordinates is None:
+        return about, np.full(topology.edge_count, np.nan)
+    return about, np.ascontiguousarray(edge_lengths_m(topology), np.float64)
 
 
 def steps_of(costs: Costs, route: TimedPath, driven: I32) -> tuple[Step, ...]:
@@ -54,7 +55,7 @@ def steps_of(costs: Costs, route: TimedPath, driven: I32) -> tuple[Step, ...]:
     about, names, turning = _about_edges(costs.topology), costs.topology.names, route.turning
     waits_s = _NO_WAITS if turning is None else turning.astype(np.float64) * route.clock.step_s
     table, shares = np.empty((len(driven), 4)), route.path.shares
-    count = kernel.group_steps(driven, *shares, about, costs.times.mean_s, waits_s, table)
+    count = kernel.group_steps(driven, *shares, *about, costs.times.mean_s, waits_s, table)
     rows, scale = table[:count].tolist(), route.expected_time_s / (route.mean_s or 1.0)
     rows[0][kernel.TURN] = kernel.DEPART
     for row in rows[0], rows[-1]:
