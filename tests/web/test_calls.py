@@ -4,6 +4,7 @@ import base64
 import gzip
 import json
 import re
+import select
 import signal
 import socket
 import subprocess
@@ -21,7 +22,7 @@ from surefoot_engine.city import generate_city
 from surefoot_workers import limits
 from surefoot_workers.gateway.gateway import SERVICES
 from tests.http_calls import ADMIN, ROUTING, call, connect, receive, send, trip, url_of
-from tests.services import Service, eventually, paused
+from tests.services import PATIENCE_S, Service, eventually, paused
 
 QUEUE_SIZE, MAX_STREAMS = 4, 2
 LINES = "application/x-ndjson"
@@ -255,6 +256,21 @@ def test_a_body_is_bounded_however_it_comes(service, ask):
     assert "one whole gzip" in ask("Route", twice, Content_Encoding="gzip").json["message"]
 
 
+def test_large_bodies_share_a_bounded_room_and_give_it_back(service, ask):
+    most = json.dumps(ROUTE).encode().ljust(limits.MAX_MESSAGE_BYTES)
+    unfinished = [
+        send(connect(service), "Route", most[:-1], Content_Length=str(len(most)))
+        for _ in range(limits.MAX_QUEUE_BYTES // len(most) + 1)
+    ]
+    (answered, *_), _, _ = select.select([each.sock for each in unfinished], [], [], PATIENCE_S)
+    refused = receive(next(each for each in unfinished if each.sock is answered))
+    assert (refused.status, refused.headers["Retry-After"]) == (429, "1")
+    assert ask("Route", ROUTE).status == 200
+    for connection in unfinished:
+        connection.close()
+    eventually(lambda: ask("Route", most).status == 200)
+
+
 def test_what_is_not_http_is_not_quoted_in_the_log(service, ask):
     with socket.create_connection(("127.0.0.1", connect(service).port)) as raw:
         raw.sendall(b"POST / HTTP/1.1\r\nHost: localhost\r\nAuthorization Bearer hush\r\n\r\n")
@@ -278,6 +294,9 @@ def test_a_stream_answers_each_line_as_it_comes(service):
 def test_a_bad_line_ends_a_stream_visibly_after_the_replies_before_it(ask):
     trips = [json.dumps({"trips": [{"id": str(k), "route": ROUTE}]}) for k in range(20)]
     body = "\r\n".join([*trips, "", '{"trip": []}', trips[0]])
+    packed = gzip.compress("\n".join(trips).encode())
+    whole = ask("StreamRoutes", packed, Content_Type=LINES, Content_Encoding="gzip")
+    assert (sum(len(line["replies"]) for line in whole.lines), whole.whole) == (20, True)
     reply = ask("StreamRoutes", body, Content_Type=LINES)
     *answers, error = reply.lines
     assert sorted(int(each["id"]) for line in answers for each in line["replies"]) == [*range(20)]

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import AsyncIterator
+from contextlib import closing
 from typing import Any
 
 from aiohttp.web import Request, StreamResponse
@@ -13,12 +14,15 @@ from surefoot_workers import limits
 from surefoot_workers.errors import too_late
 from surefoot_workers.gateway.access import Access
 from surefoot_workers.gateway.calls import Calls
-from surefoot_workers.web import bodies, messages
+from surefoot_workers.web import messages
+from surefoot_workers.web.bodies import Body, Room
 from surefoot_workers.web.call import Call, HttpError
 
 
 class HttpRpc:
-    def __init__(self, method: Any, servicer: object, access: Access, calls: Calls) -> None:
+    def __init__(
+        self, method: Any, servicer: object, access: Access, calls: Calls, room: Room
+    ) -> None:
         self.path = f"/{method.containing_service.full_name}/{method.name}"
         self._method = method
         self._handler = getattr(servicer, method.name)
@@ -28,11 +32,15 @@ class HttpRpc:
         self._kinds = messages.JSON, messages.LINES if streams else messages.PROTO
         self._access = access
         self._calls = calls
+        self._room = room
 
     async def answer(self, request: Request) -> StreamResponse:
-        call = Call(request, self._method.name, self._calls)
+        with closing(Body(request, self._room)) as body:
+            return await self._answer(Call(request, self._method.name, self._calls), body)
+
+    async def _answer(self, call: Call, body: Body) -> StreamResponse:
         try:
-            question = await self._accept(call)
+            question = await self._accept(call, body)
         except Exception as failure:
             return call.refuse(failure)
         try:
@@ -44,7 +52,7 @@ class HttpRpc:
             return await call.end_stream()
         return call.failure() if call.error else await call.reply(reply)
 
-    async def _accept(self, call: Call) -> Message | AsyncIterator[Message]:
+    async def _accept(self, call: Call, body: Body) -> Message | AsyncIterator[Message]:
         request, kind = call.request, call.request.content_type
         self._access.check(self.path, call.invocation_metadata())
         if kind not in self._kinds or (request.charset or "utf-8").lower() != "utf-8":
@@ -54,18 +62,17 @@ class HttpRpc:
             raise InvalidArgumentError("must be 1", "Connect-Protocol-Version")
         call.read_deadline()
         if self._method.client_streaming and kind == messages.LINES:
-            return self._lines(request)
+            return self._lines(body)
         left_s = call.time_remaining()
         try:
             async with asyncio.timeout(limits.DEFAULT_TIMEOUT_S if left_s is None else left_s):
-                body = await bodies.whole(request)
-                message = await messages.read(body, kind, self._request_type())
+                message = await messages.read(await body.whole(), kind, self._request_type())
         except TimeoutError:
             raise too_late("the deadline passed before the body was read") from None
         return _only(message) if self._method.client_streaming else message
 
-    async def _lines(self, request: Request) -> AsyncIterator[Message]:
-        async for number, line in bodies.lines(request):
+    async def _lines(self, body: Body) -> AsyncIterator[Message]:
+        async for number, line in body.lines():
             try:
                 message = await messages.read(line, messages.JSON, self._request_type())
             except InvalidArgumentError as error:

@@ -16,6 +16,7 @@ from surefoot_workers.gateway.access import Access
 from surefoot_workers.gateway.calls import Calls
 from surefoot_workers.logs import logger
 from surefoot_workers.settings import Settings
+from surefoot_workers.web.bodies import Room
 from surefoot_workers.web.call import Call, HttpError
 from surefoot_workers.web.live_map import LiveMap
 from surefoot_workers.web.rpcs import HttpRpc
@@ -46,7 +47,7 @@ class WebServer:
         self._hosts = [*settings.security.allowed_hosts]
         if not is_loopback(settings.host):
             self._hosts.append(settings.host.lower())
-        access = Access(settings.security)
+        access, room = Access(settings.security), Room()
         live_map = LiveMap(network, access, calls)
         self._routes: dict[str, tuple[tuple[str, ...], Handler]] = {
             "/": (("GET", "HEAD"), live_map.page),
@@ -54,7 +55,7 @@ class WebServer:
         }
         for name, servicer in servicers.items():
             for method in descriptor_pool.Default().FindServiceByName(name).methods:
-                rpc = HttpRpc(method, servicer, access, calls)
+                rpc = HttpRpc(method, servicer, access, calls, room)
                 self._routes[rpc.path] = ("POST",), rpc.answer
 
         application = Application()
