@@ -38,6 +38,9 @@ FREELY_UNPACKED_BYTES = 32 << 20
 MAX_WORKBOOK_EXPANSION = 100
 FREELY_UNPACKED_SHEET_BYTES = 2 << 20
 """The same for each part of a workbook, whose XML is far slower to read."""
+MAX_CELLS_PER_BYTE = 10
+FREE_SHEET_CELLS = 5_000_000
+"""A workbook stores no empty cells, but all those left of a row's last one have to be read."""
 
 MAX_BUDGET_S = 7 * 86_400.0
 MAX_BUDGET_STEPS = 4_000_000

@@ -215,5 +215,12 @@ def read_nodes(job: Job, path: Path, columns: Columns, numbering: Numbering) -> 
         raise DataError(f"{path}: none of its ids is a node of the edge table, such as {example!r}")
     if len(numbering) > on_edges:
         remark_lookalikes(str(path), numbering)
+        if len(unplaced := np.flatnonzero(np.isnan(coordinates[:on_edges, 0]))):
+            ids = list(numbering)
+            remark(
+                f"{path}: {ids[on_edges][:40]!r} is on no edge, and {ids[unplaced[0]][:40]!r} has "
+                f"no coordinates (ids like the first: {len(ids) - on_edges:,}; like the second: "
+                f"{len(unplaced):,})"
+            )
     job.report.read[f"coordinates from {path.name}"] = int((~np.isnan(coordinates[:, 0])).sum())
     return coordinates

@@ -13,7 +13,7 @@ from surefoot_engine.network.rounding import TooLongError, check_step, with_step
 from surefoot_engine.network.travel_times import TravelTimes
 from surefoot_engine.storage import folder as stored
 from surefoot_engine.storage.folder import HOME
-from surefoot_engine.util.reading import reading
+from surefoot_engine.util.reading import reading, remark
 
 
 def load_network(
@@ -42,7 +42,12 @@ def load_network(
         raise DataError(f"{path}: this is {kind} data; run surefoot import on it first")
     home = path.with_name(HOME if path.name == "edges.csv" else path.name + HOME)
     with reading(encoding, sheet=sheet):
-        return replace(read_edge_table(Job(path, checked_s)), home=home.absolute())
+        network = read_edge_table(job := Job(path, checked_s))
+        # An import lists these in its report. The reader itself remarks on closed roads.
+        for what, count in job.report.left_out.items():
+            if count and what != "closed roads":
+                remark(f"{path}: {what} are left out: {count:,}")
+    return replace(network, home=home.absolute())
 
 
 def _with_step(network: Network, step_s: float) -> Network:

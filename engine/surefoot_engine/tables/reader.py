@@ -150,7 +150,7 @@ def _refuse_units(first_row: list[str], header: Header, where: str) -> None:
     cells = {at: "".join(words(cell)) for at, cell in enumerate(first_row) if cell.strip()}
     given = [column for column, (at, *_) in header.positions.items() if at in cells]
     measures = all(units_of(column) or column.endswith(("lat", "lon")) for column in given)
-    if given and measures and any(cells.values()) and ALL_UNITS.issuperset(cells.values()):
+    if given and measures and ALL_UNITS.issuperset(cells.values()):
         raise DataError(f"{where}: this is a row of units; put each in its header, as Time (min)")
 
 

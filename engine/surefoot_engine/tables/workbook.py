@@ -81,6 +81,10 @@ class _Workbook:
             raise too_packed(self.name, expansion)
 
     @cached_property
+    def size_bytes(self) -> int:
+        return self.stream.seek(0, io.SEEK_END)
+
+    @cached_property
     def values(self) -> Any:
         return self._load(data_only=True)
 
@@ -91,7 +95,7 @@ class _Workbook:
     def blocks(self, title: str) -> Iterator[list[str]]:
         lines = self._lines(title)
         # One long text may stand in any number of cells, which the size of the XML does not show.
-        left = limits.FREELY_UNPACKED_BYTES + limits.MAX_EXPANSION * self.stream.seek(0, 2)
+        left = limits.FREELY_UNPACKED_BYTES + limits.MAX_EXPANSION * self.size_bytes
         while True:
             with self._guarded():
                 block = list(islice(lines, _BLOCK_ROWS))
@@ -126,7 +130,11 @@ class _Workbook:
         formulas = _rows(self.formulas[title]) if marks.uncalculated else repeat(())
         spans: dict[int, tuple[int, str]] = {}
         rows = zip(_rows(self.values[title]), formulas, strict=False)
+        cells_left = limits.FREE_SHEET_CELLS + limits.MAX_CELLS_PER_BYTE * self.size_bytes
         for number, (cells, sources) in enumerate(rows, 1):
+            if not (cells or spans or number in marks.merged):
+                yield "\n"
+                continue
             texts = ["" if cell.value is None else _text(cell) for cell in cells]
             for at, source in enumerate(sources):
                 # As its formula it is refused where a number is needed. Empty, it might pass.
@@ -134,10 +142,16 @@ class _Workbook:
                     texts[at] = str(getattr(source.value, "text", source.value))
             for at, last in marks.merged.get(number, ()):
                 spans[at] = last, "".join(texts[at : at + 1])
-            for at, (last, text) in spans.items():
-                if number <= last:
-                    texts += [""] * (at + 1 - len(texts))
-                    texts[at] = text
+            for at, (_, text) in spans.items():
+                texts += [""] * (at + 1 - len(texts))
+                texts[at] = text
+            spans = {at: span for at, span in spans.items() if span[1] and number < span[0]}
+            if (cells_left := cells_left - len(texts)) < 0:
+                raise DataError(
+                    f"{self.name}, row {number}: past the limit of {limits.MAX_CELLS_PER_BYTE} "
+                    "cells for each byte of the file, empty ones included; delete the unused "
+                    "columns, or save the table as CSV"
+                )
             line = ",".join(['"' + text.replace('"', '""') + '"' if text else "" for text in texts])
             yield composed(line.rstrip(",")) + "\n"
 

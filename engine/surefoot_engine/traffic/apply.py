@@ -1,7 +1,6 @@
 """Makes the next version of a network. The old one stays as it is for the queries still on it."""
 
 import hashlib
-import unicodedata
 from dataclasses import replace
 from typing import Literal
 
@@ -21,6 +20,7 @@ from surefoot_engine.traffic.matching import Matches, match_edges, match_segment
 from surefoot_engine.traffic.merging import merge
 from surefoot_engine.traffic.update import TrafficUpdate
 from surefoot_engine.util.arrays import I64, Bools, offsets
+from surefoot_engine.util.text import normalized
 
 _LISTED = 100
 
@@ -115,7 +115,7 @@ def base_digest(network: Network, accents: Literal["NFD"] | None = None) -> str:
     topology = network.topology
     digest = hashlib.sha256(repr(sorted(network.time_sets)).encode())
     ids = "\0".join(topology.node_ids)
-    digest.update((unicodedata.normalize(accents, ids) if accents else ids).encode())
+    digest.update((normalized(accents, ids) if accents else ids).encode())
     arrays = [topology.tail, topology.head, *([topology.shapes.first] if topology.shapes else [])]
     for array in arrays:
         digest.update(np.asarray(array, np.int64).tobytes())

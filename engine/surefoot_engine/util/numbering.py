@@ -1,7 +1,6 @@
 """Dense numbers for users' node ids."""
 
 import re
-import unicodedata
 from collections.abc import Collection, Iterable
 
 import numpy as np
@@ -10,6 +9,7 @@ from surefoot_engine import limits
 from surefoot_engine.errors import DataError
 from surefoot_engine.util.arrays import I32
 from surefoot_engine.util.reading import remark
+from surefoot_engine.util.text import normalized
 
 _TRIVIAL = re.compile(r"[.,]0*$", re.MULTILINE)
 _ROUNDED = re.compile(r"^\d[.,]\d+E\+\d\d$", re.MULTILINE)
@@ -29,7 +29,7 @@ class Numbering(dict[str, int]):
 def remark_lookalikes(name: str, ids: Collection[str]) -> None:
     """Warns of ids that were probably meant as one, or that a spreadsheet has rounded."""
     lines = "\n".join(ids)
-    plain = _TRIVIAL.sub("", unicodedata.normalize("NFKC", lines).casefold())
+    plain = _TRIVIAL.sub("", normalized("NFKC", lines).casefold())
     if plain != lines and len(set(keys := plain.split("\n"))) < len(keys) == len(ids):
         seen: dict[str, str] = {}
         key, second = next(

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from itertools import islice
 from math import inf
 from pathlib import Path
-from typing import BinaryIO, TextIO
+from typing import BinaryIO, Literal, TextIO
 
 from surefoot_engine.errors import DataError
 from surefoot_engine.util.code_pages import WESTERN, detect_code_page
@@ -37,6 +37,8 @@ _NOT_TEXT = {
 _STRAY_BYTES = "surefoot.windows-1252"
 _CELL = re.compile(rb'[^\r\n\t,;"]+')
 _ACCENT = re.compile(rb"\xc3[\x80-\xbf]")
+_MARK = r"[^\w\x00-\u02ff]"
+_MANY_MARKS = re.compile(rf"({_MARK}(?<!{_MARK}{{2}}){_MARK}{{30,}})")
 _SAMPLE_CELLS = 1000
 _SAMPLE_BLOCKS = 3
 _ADVICE = "name its encoding with --encoding, or save it as UTF-8"
@@ -73,7 +75,16 @@ def composed(text: str) -> str:
         return text
     # A byte-order mark in the middle is where two files were joined.
     plain = text.replace("\xa0", " ").replace("\u200b", "").replace("\ufeff", "")
-    return unicodedata.normalize("NFC", plain)
+    return normalized("NFC", plain)
+
+
+def normalized(form: Literal["NFC", "NFD", "NFKC"], text: str) -> str:
+    """Leaves alone a run of accents that no language has: sorting it takes quadratic time."""
+    if unicodedata.is_normalized(form, text):
+        return text
+    parts = _MANY_MARKS.split(text)
+    parts[::2] = [unicodedata.normalize(form, part) for part in parts[::2]]
+    return "".join(parts)
 
 
 def marked_encoding(start: bytes) -> str | None:

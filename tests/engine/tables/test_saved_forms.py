@@ -246,6 +246,35 @@ def test_too_many_lines_or_too_long_a_one_are_refused(tmp_path, monkeypatch):
         table_network(tmp_path, HEADER + b"a,b," + b"1" * 100_000)
 
 
+@pytest.mark.parametrize("how", ["formatted", "merged"])
+def test_a_sheet_of_empty_cells_is_refused(tmp_path, monkeypatch, how):
+    def widen(sheet):
+        if how == "merged":
+            sheet["XFD3"], sheet["A100"] = "note", " "
+            sheet.merged_cells.add("XFD3:XFD100")
+        for row in range(3, 100 if how == "formatted" else 0):
+            sheet[f"XFD{row}"].number_format = "0.0"
+
+    monkeypatch.setattr(limits, "FREE_SHEET_CELLS", 100_000)
+    content = workbook([["from", "to", "time_s"], ["a", "b", 1]], change=widen)
+    with pytest.raises(DataError, match="10 cells for each byte of the file, empty ones included"):
+        table_network(tmp_path, content)
+
+
+def test_an_endless_run_of_accents_is_left_as_it_is(tmp_path):
+    """To sort it would take hours."""
+    endless = "e" + "\u0301\u0323" * 1_000_000
+    network = table_network(tmp_path, f"from,to,time_s\nCafe\u0301,{endless},1".encode())
+    assert list(network.topology.node_ids) == ["Caf\xe9", endless]
+
+
+def test_a_table_that_is_asked_directly_says_what_an_import_would(tmp_path, caplog):
+    (tmp_path / "nodes.csv").write_text("id,lat,lon\nBakery,52.4,-1\nmill,52.5,-1\n")
+    table_network(tmp_path, "from;to;time_s;length_m\nbaker;mill;60,5;15.000\nmill;baker;9;1,5\n")
+    assert "lengths that are not a number, 0 or more are left out: 1" in caplog.text
+    assert "'Bakery' is on no edge, and 'baker' has no coordinates" in caplog.text
+
+
 def test_a_quoted_cell_may_hold_more_commas_than_a_row_has_cells(tmp_path):
     line = "1 2," * 2 * limits.MAX_COLUMNS
     assert table_network(tmp_path, f'from,to,time_s,shape\na,b,1,"{line}"').edge_count == 1
