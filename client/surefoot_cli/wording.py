@@ -50,7 +50,7 @@ def caveats(answer: Answer) -> list[str]:
     if answer.time_set:
         notes.append(f"With the travel times of {answer.time_set}.")
     if answer.network_version != 1:
-        notes.append(f"With traffic updates (network version {answer.network_version}).")
+        notes.append(f"With updates (network version {answer.network_version}).")
     return notes
 
 

@@ -34,7 +34,7 @@ from surefoot_client.results import (
     Vehicle,
 )
 from surefoot_client.security import Tls
-from surefoot_client.status import Actors, Preprocessing, ServiceStatus, TrafficReport
+from surefoot_client.status import Actors, Preprocessing, ReloadReport, ServiceStatus, TrafficReport
 from surefoot_client.traffic import TrafficRow
 
 __all__ = [
@@ -58,6 +58,7 @@ __all__ = [
     "RankedVehicle",
     "Ranking",
     "Reach",
+    "ReloadReport",
     "Route",
     "ServiceStatus",
     "Stats",

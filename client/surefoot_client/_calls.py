@@ -24,7 +24,7 @@ from surefoot_client.results import (
     Tour,
     Vehicle,
 )
-from surefoot_client.status import Actors, Preprocessing, ServiceStatus, TrafficReport
+from surefoot_client.status import Actors, Preprocessing, ReloadReport, ServiceStatus, TrafficReport
 from surefoot_client.traffic import TrafficRow, encode_row
 
 Result = TypeVar("Result", covariant=True)
@@ -213,6 +213,11 @@ def update_traffic(
     else:
         request.rows.extend(starmap(encode_row, enumerate(encode.several(update, "update"), 1)))
     return Call("UpdateTraffic", request, lambda r: decode(TrafficReport, r), 120, repeatable=False)
+
+
+def reload(conditions: Conditions) -> Call[ReloadReport]:
+    """Makes the service take up the network that is now at its own path, and waits for that."""
+    return Call("Reload", admin_pb2.ReloadRequest(), lambda r: decode(ReloadReport, r), 600)
 
 
 def preprocess(

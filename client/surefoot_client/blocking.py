@@ -91,6 +91,7 @@ class Client(BaseClient):
     tour = _single(calls.tour)
     status = _single(calls.status)
     update_traffic = _single(calls.update_traffic)
+    reload = _single(calls.reload)
     preprocess = _single(calls.preprocess)
     watch_preprocessing = _streamed(calls.watch_preprocessing)
     scale = _single(calls.scale)

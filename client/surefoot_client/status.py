@@ -16,6 +16,7 @@ class NetworkInfo:
     modelled: bool
     has_pace: bool = False
     rests_on: str = ""
+    id: str = ""
 
 
 @dataclass(frozen=True)
@@ -76,6 +77,15 @@ class ServiceStatus:
     preprocessing: Preprocessing | None
     actors: tuple[ActorInfo, ...]
     restarts: int
+
+
+@dataclass(frozen=True)
+class ReloadReport:
+    network_version: int
+    network_id: str
+    changed: bool
+    traffic_set_aside: bool
+    traffic_note: str
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ from .router import clock_of as clock_of
 from .router import guidance_to as guidance_to
 from .router import reads_policy as reads_policy
 from .storage.folder import check_destination as check_destination
+from .storage.layout import network_digest as network_digest
 from .storage.summary import Summary as Summary
 from .storage.summary import summarise as summarise
 from .tables import Table as Table
@@ -28,11 +29,12 @@ from .tables.writer import text_for as text_for
 from .tables.writer import text_rows as text_rows
 from .traffic import parse_traffic as parse_traffic
 from .traffic import with_overlay as with_overlay
-from .traffic.apply import base_digest as base_digest
 from .traffic.claims import Claim as Claim
 from .traffic.claims import is_served as is_served
 from .traffic.claims import renew_claims as renew_claims
-from .traffic.store import hand_over_traffic as hand_over_traffic
+from .traffic.store import inherit_traffic as inherit_traffic
+from .traffic.store import roads_digest as roads_digest
+from .traffic.store import save_inherited_traffic as save_inherited_traffic
 from .traffic.update import traffic_as_utf8 as traffic_as_utf8
 from .util.arrays import F64 as F64
 from .util.arrays import I64 as I64

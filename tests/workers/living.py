@@ -1,5 +1,7 @@
 """A network whose traffic changes, with its history kept in process to judge answers by."""
 
+import os
+import signal
 import threading
 from dataclasses import replace
 
@@ -19,7 +21,8 @@ from surefoot_engine import (
 from surefoot_engine.city import generate_city
 from surefoot_engine.network.rounding import round_to_steps
 from surefoot_engine.network.travel_times import Congestion
-from surefoot_engine.traffic import parse_traffic
+from surefoot_engine.traffic import parse_traffic, with_overlay
+from surefoot_engine.traffic.store import inherit_traffic
 from tests.services import PATIENCE_S, eventually, random_trips
 
 
@@ -31,6 +34,19 @@ def write_city(folder):
     schedule = Schedule("Europe/Lisbon", {"rush": "Mon-Fri 07:00-10:00"})
     save_network(replace(city, time_sets={"rush": rush}, schedule=schedule), folder)
     return folder
+
+
+def refitted(network, factor):
+    """The same roads with other travel times of their own."""
+    source = network.times.source.scaled(np.full(network.edge_count, factor))
+    return replace(with_overlay(network, None), times=round_to_steps(source, 1.0))
+
+
+def kill(service, name):
+    """Returns when the actor is back, as a new process."""
+    pid = service.actor(name).pid
+    os.kill(pid, signal.SIGKILL)
+    eventually(lambda: service.actor(name).pid != pid)
 
 
 class History:
@@ -56,6 +72,14 @@ class History:
         report = client.update_traffic(rows, **how)
         assert vars(report) == vars(expected)
         self.acknowledged = report.network_version
+        return report
+
+    def reload(self, client, folder):
+        network, *_ = inherit_traffic(self.now.network, replace(load_network(folder), home=None))
+        self.routers[network.version] = Router(network, cache_bytes=0)
+        report = client.reload()
+        assert (report.changed, report.network_version) == (True, self.acknowledged + 1)
+        self.acknowledged += 1
         return report
 
     def new_times(self):

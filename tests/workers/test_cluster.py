@@ -7,16 +7,21 @@ have read them. So whatever an actor knows, it has been sent.
 import os
 import shutil
 import signal
-from contextlib import ExitStack, suppress
+import socket
+import threading
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 
-from surefoot_client import Vehicle
+from surefoot_client import Client, Vehicle
+from surefoot_engine import load_network, save_network
 from surefoot_workers.gateway.sharding import shard_of
 from surefoot_workers.launcher import Node
-from tests.services import Service, descendants, eventually
-from tests.workers.living import History, Load, write_city
+from tests.services import PATIENCE_S, Service, descendants, eventually
+from tests.workers.living import History, Load, refitted, write_city
 
 NOTICE_SOON = {"RAY_health_check_period_ms": "1000"}
 
@@ -36,6 +41,7 @@ def cluster(tmp_path_factory):
             options = (
                 *("--ray-address", head.address, "--state", root / "state"),
                 *("--policy-actors", 1, "--path-actors", 3, "--preprocessors", 1, *more),
+                *("--connection-age", "2s"),
             )
             env = {"RAY_AUTH_TOKEN": token}
             return stack.enter_context(Service(network, *options, logs=root / name, env=env))
@@ -86,6 +92,79 @@ def test_a_gateway_with_another_network_or_the_wrong_token_is_turned_away(cluste
         assert words in stranger.stderr.splitlines()[-1] and "Traceback" not in stranger.stderr
 
 
+def test_all_gateways_follow_a_reload_and_a_later_one_joins_with_the_new_network(cluster):
+    history, first, second = cluster.history, cluster.first, cluster.second
+    save_network(history.now.network, cluster.root / "old")
+    new = refitted(load_network(cluster.root / "old"), 1.1)
+    save_network(replace(new, time_sets={**new.time_sets, "night": new.times}), cluster.folder)
+    with Load(history, second.address) as load:
+        report = history.reload(first.client, cluster.folder)
+        night = second.client.given(time_set="night").route("home", "airport", 900)
+        assert (night.time_set, night.network_version) == ("night", report.network_version)
+        assert second.client.status().network.id == report.network_id
+        load.go_on()
+    late, stale = cluster.gateway("late.log"), cluster.gateway("stale.log", cluster.root / "old")
+    trip = history.trips[0]
+    history.check(trip, next(late.client.route_many([trip])), report.network_version)
+    late.stop()
+    assert stale.process.wait() == 1 and "surefoot reload" in stale.stderr
+
+
+@contextmanager
+def balancer(targets):
+    """Passes each new connection on to the last of `targets`, and yields its own address."""
+
+    def copy(source, sink):
+        with suppress(OSError), source:
+            while block := source.recv(1 << 16):
+                sink.sendall(block)
+            sink.shutdown(socket.SHUT_WR)
+
+    def accept():
+        with suppress(OSError):
+            while near := listener.accept()[0]:
+                far = socket.create_connection(targets[-1].split(":"))
+                for ends in (near, far), (far, near):
+                    threading.Thread(target=copy, args=ends, daemon=True).start()
+
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        threading.Thread(target=accept, daemon=True).start()
+        yield f"127.0.0.1:{listener.getsockname()[1]}"
+        listener.shutdown(socket.SHUT_RDWR)
+
+
+def test_a_client_moves_to_a_new_gateway_and_its_open_streams_go_on(cluster):
+    history, targets, moved = cluster.history, [cluster.first.address], threading.Event()
+
+    def trips():
+        yield history.trips[0]
+        moved.wait(PATIENCE_S)
+        yield history.trips[1]
+
+    def moves_to(gateway):
+        before = gateway.client.status().queue.answered
+        targets.append(gateway.address)
+
+        def has_moved():
+            client.route("home", "airport", 900)
+            return gateway.client.status().queue.answered > before
+
+        eventually(has_moved)
+
+    with (
+        balancer(targets) as address,
+        Client(address, timeout_s=PATIENCE_S, retries=0) as client,
+        client.policy("airport") as vehicle,
+    ):
+        advice, routes = vehicle.guide("home", 900), client.route_many(trips())
+        history.check(history.trips[0], next(routes))
+        for gateway in cluster.second, cluster.first, cluster.second:
+            moves_to(gateway)
+        moved.set()
+        history.check(history.trips[1], next(routes))
+        assert vehicle.guide("home", 900).edge == advice.edge
+
+
 def test_new_actors_join_under_load_and_only_what_moves_goes_cold(cluster):
     client, history = cluster.first.client, cluster.history
     loaded = {trip.destination for trip in history.trips}
@@ -131,3 +210,14 @@ def test_a_worker_node_and_then_the_first_gateway_are_lost_under_load(cluster):
         load.go_on()
     assert all(survivor.actor(name).pid == pid for name, pid in before)
     assert survivor.actor("preprocessor-1").alive
+
+
+def test_a_gateway_whose_head_node_is_lost_exits_with_an_error(cluster):
+    """Here the gateway is itself on one of the nodes, so all of them go."""
+    for node in cluster.head, *cluster.workers:
+        for pid in descendants(node._supervisor.pid)[1:]:
+            with suppress(OSError):
+                if Path(f"/proc/{pid}/comm").read_text() in ("raylet\n", "gcs_server\n"):
+                    os.kill(pid, signal.SIGKILL)
+    assert cluster.second.process.wait(PATIENCE_S) == 1
+    assert "has died" in cluster.second.stderr.splitlines()[-1]

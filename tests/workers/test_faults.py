@@ -14,14 +14,7 @@ import pytest
 
 from surefoot_client import AsyncClient, Client, SurefootError, TrafficRow, Trip, UnavailableError
 from tests.services import PATIENCE_S, descendants, eventually, paused, running
-from tests.workers.living import History, Load, write_city
-
-
-def kill(service, name):
-    """Returns when the actor is back, as a new process."""
-    pid = service.actor(name).pid
-    os.kill(pid, signal.SIGKILL)
-    eventually(lambda: service.actor(name).pid != pid)
+from tests.workers.living import History, Load, kill, write_city
 
 
 def test_each_actor_is_killed_in_turn_under_load(living, history):

@@ -80,12 +80,24 @@ async def test_expired_and_cancelled_requests_free_their_place_and_reach_no_acto
 async def test_streams_wait_for_room_in_their_order_and_may_leave():
     queue = RequestQueue(2)
     queue.put(ticket("a", bulk=True))
-    b, gone, c = (asyncio.create_task(queue.put_when_room(ticket(n, bulk=True))) for n in "bxc")
-    await asyncio.sleep(0)
-    gone.cancel()
+    waiting = [ticket(name, bulk=True) for name in "bxc"]
+    b, gone, c = map(queue.line_up, waiting)
+    waiting[1].reply.cancel()
+    await gone
     assert not b.done() and queue.depth == 1
     assert [names(queue.take(PATH, 5)) for _ in range(4)] == [["a"], ["b"], ["c"], []]
     await asyncio.gather(b, c)
+
+
+@in_a_loop
+async def test_a_deadline_runs_while_its_request_waits_for_room():
+    queue = RequestQueue(2)
+    queue.put(ticket("a", bulk=True))
+    hasty = ticket("hasty", 0.01, bulk=True)
+    patient, ended = queue.line_up(ticket("b", bulk=True)), queue.line_up(hasty)
+    await asyncio.wait_for(ended, 60)
+    assert hasty.reply.exception().code == StatusCode.DEADLINE_EXCEEDED and not patient.done()
+    assert [names(queue.take(PATH, 5)) for _ in range(3)] == [["a"], ["b"], []]
 
 
 @in_a_loop

@@ -115,6 +115,21 @@ def test_a_stream_is_slowed_down_and_a_single_call_overtakes_it(service):
     run(service, scenario)
 
 
+def test_streamed_trips_expire_while_they_wait_for_room(service):
+    async def scenario(client):
+        async def collect(asking, count):
+            return [reply async for reply in asking.route_many([Trip(*TRIP)] * count)]
+
+        with paused(service, "path-0"):
+            patient = asyncio.create_task(collect(client, 100))
+            await queue_until(service, lambda q: q.running and q.depth == QUEUE_SIZE // 2)
+            hasty = await asyncio.wait_for(collect(client.within(0.2), 20), PATIENCE_S)
+        assert [type(reply) for reply in hasty] == [DeadlineExceededError] * 20
+        assert [route.status for route in await patient] == ["ok"] * 100
+
+    run(service, scenario)
+
+
 def test_streams_past_the_limit_are_refused_until_one_closes(service):
     async def scenario(client):
         vehicles = [client.policy("depot") for _ in range(MAX_STREAMS + 1)]

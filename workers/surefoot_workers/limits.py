@@ -11,6 +11,7 @@ DEFAULT_TIMEOUT_S = 60.0
 """For a request that names no deadline."""
 MAX_TIMEOUT_S = 3600.0
 DRAIN_S = 20.0
+DEFAULT_CONNECTION_AGE_S = 300.0
 HTTP_SILENCE_S = 600.0
 """Then a connection or a stream is closed: HTTP/1.1 has no pings to find one that is dead."""
 
@@ -26,6 +27,7 @@ MAX_MATRIX_SIDE = 10_000
 MAX_MATRIX_CELLS = 1_000_000
 MAX_PREPROCESS_PLACES = 10_000
 MAX_OPEN_UPDATES = 16
+"""And as many of each other call that changes the service."""
 MAX_ACTORS = 1024
 """In one role."""
 MAX_ACTORS_PER_CORE = 4

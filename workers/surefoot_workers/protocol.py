@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
 from surefoot.results import Place
-from surefoot_engine.internal import Overlay
+from surefoot_engine import Network
+from surefoot_engine.internal import Overlay, network_digest, roads_digest
 from surefoot_workers.errors import CallError
 
 Handle: TypeAlias = Any
@@ -17,6 +18,8 @@ POLICY, PATH, PREPROCESSOR = ROLES = ("policy", "path", "preprocessor")
 
 LEASE_S = 1.0
 """How long a path actor keeps a policy. Passing a reference costs half as much as a warm route."""
+POLL_S = 1.0
+"""How often a gateway asks the coordinator what is new."""
 
 
 class PolicyKey(NamedTuple):
@@ -56,11 +59,52 @@ class PotentialsFile(NamedTuple):
     """None if the file has been damaged since."""
 
 
+class NetworkId(NamedTuple):
+    """The same for all traffic on one network, wherever it was loaded."""
+
+    whole: str
+    roads: str
+    """Also the same for another network whose edges have the same numbers."""
+
+    @staticmethod
+    def of(network: Network) -> "NetworkId":
+        return NetworkId(network_digest(network)[:16], roads_digest(network.topology))
+
+
 class Pin(NamedTuple):
-    """One network version, for a request that takes several calls."""
+    """One network version. Versions count on through traffic updates and reloads alike."""
 
     version: int
     overlay: Overlay | None
+    network: NetworkId
+
+
+class Published(NamedTuple):
+    """A version, with all that it takes to make it from nothing."""
+
+    pin: Pin
+    stored: Ref
+    """Some version of its network."""
+    home_node: str
+    """The node whose disk has the network's home."""
+
+
+class Reloaded(NamedTuple):
+    """The fields of a ReloadResponse."""
+
+    network_version: int
+    network_id: str
+    changed: bool
+    traffic_set_aside: bool = False
+    traffic_note: str = ""
+
+
+class SharedPolicy(NamedTuple):
+    """A warm policy as it lies in the object store."""
+
+    network: NetworkId
+    """A table knows its travel times, but not which place its destination was."""
+    table: Any
 
 
 class MatrixPart(NamedTuple):
@@ -80,6 +124,8 @@ class Task(NamedTuple):
     warm: bool
     """True if a policy has been leased for the key. The answer is the same without it."""
     part: MatrixPart | None
+    roads: str | None
+    """Those to which the request's edge numbers refer, if that is known."""
 
 
 class Batch(NamedTuple):
@@ -106,6 +152,7 @@ class BatchDone(NamedTuple):
     outcomes: list[Outcome]
     """For the first tasks, and at least for one. The others were not started."""
     version: int
+    roads: str
 
 
 @dataclass
@@ -133,10 +180,13 @@ class Listing(NamedTuple):
     """All that is in it. None if nothing has changed."""
     busy: bool
     """True if more is about to be added."""
+    warming: PolicyKey | None = None
+    """The policy that is being built in the background."""
 
 
 class Membership(NamedTuple):
     version: int
+    network: NetworkId
     counts: dict[str, int]
     """By role. The actors are named ROLE-0, ROLE-1 and so on."""
 
@@ -145,5 +195,7 @@ class Description(NamedTuple):
     node: str
     pid: int
     version: int | None
+    network: NetworkId | None
+    ready: bool
     cache: dict[str, int] | None = None
     """The fields of a CacheInfo."""

@@ -21,7 +21,7 @@ from surefoot_workers.limits import MAX_PATH_ITEMS, MAX_VEHICLES
 from surefoot_workers.protocol import Outcome, Task
 
 if TYPE_CHECKING:
-    from surefoot_engine import Policy, Router
+    from surefoot_engine import Policy, Route, Router
 
 
 @dataclass
@@ -41,6 +41,13 @@ class Question:
         least_factor = internal.clock_of(self.router).least_factor
         horizon_s = None if budget_s is None else budget_s / least_factor
         return Outcome(reply.SerializeToString(), warm, horizon_s)
+
+    def route_outcome(self, found: Route) -> Outcome:
+        """Where no look-up would share a policy, as on maps, routes alone do not repay it."""
+        form = reading.choice(self.request, "geometry_format")
+        counts = found.edges and (found.stats.warm or internal.reads_policy(self.router))
+        reply = writing.message(results_pb2.Route, found, form)
+        return self.outcome(reply, found.stats.warm, found.budget_s if counts else None)
 
 
 Policies: TypeAlias = "Callable[[Question, float | None], Policy | None]"
@@ -107,8 +114,7 @@ def route(question: Question, policies: Policies) -> Outcome:
         policy=policies(question, None),
         cancel=question.cancel,
     )
-    reply = writing.message(results_pb2.Route, found, reading.choice(request, "geometry_format"))
-    return question.outcome(reply, found.stats.warm, found.budget_s if found.edges else None)
+    return question.route_outcome(found)
 
 
 @_rpc("BudgetFor", PolicyUse.HEURISTIC)
@@ -122,8 +128,7 @@ def budget_for(question: Question, policies: Policies) -> Outcome:
         policy=policies(question, None),
         cancel=question.cancel,
     )
-    reply = writing.message(results_pb2.Route, found, reading.choice(request, "geometry_format"))
-    return question.outcome(reply, found.stats.warm, found.budget_s if found.edges else None)
+    return question.route_outcome(found)
 
 
 @_rpc("Frontier", PolicyUse.HEURISTIC)

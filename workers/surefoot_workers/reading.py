@@ -6,7 +6,7 @@ from typing import Any
 
 from surefoot.results import Place, Stop
 from surefoot.v1 import admin_pb2, common_pb2, routing_pb2
-from surefoot_engine import Network, TrafficRow, TrafficUpdate, limits
+from surefoot_engine import TrafficRow, TrafficUpdate, limits
 from surefoot_engine.errors import InvalidArgumentError
 from surefoot_engine.internal import parse_traffic
 from surefoot_workers.limits import MAX_ID_CHARACTERS
@@ -77,12 +77,6 @@ def conditions(message: common_pb2.Conditions) -> dict[str, Any]:
             complaint = f"must be a time such as 2026-03-02T08:30:00+01:00, not {shown!r}"
             raise InvalidArgumentError(complaint, "depart_at") from None
     return given
-
-
-def time_set(message: common_pb2.Conditions, network: Network) -> str | None:
-    """The name of the set that the conditions pick."""
-    given = conditions(message)
-    return network.choose_time_set(given.get("time_set"), given.get("depart_at"))
 
 
 def traffic(request: admin_pb2.UpdateTrafficRequest) -> TrafficUpdate:

@@ -8,10 +8,12 @@ import threading
 from collections.abc import Callable, Coroutine, Iterator
 from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import replace
+from functools import partial
 from os import PathLike
+from pathlib import Path
 from typing import Any, Self, TypeVar
 
-from surefoot_engine import Network, internal, load_network
+from surefoot_engine import Network, SurefootError, internal, load_network
 from surefoot_workers import launcher, object_store
 from surefoot_workers.errors import StartError
 from surefoot_workers.settings import Settings
@@ -40,6 +42,8 @@ class Server:
         self._settings = settings or Settings()
         self._say = say
         self._cleanup = ExitStack()
+        self._failed = threading.Event()
+        self._cause = ""
         self.address = ""
         """HOST:PORT, once it has started."""
         self.url: str | None = None
@@ -53,6 +57,23 @@ class Server:
 
     def __exit__(self, *_: object) -> None:
         self._cleanup.close()
+
+    def wait(self, timeout_s: float | None = None) -> None:
+        """Waits while it serves. Raises if it has stopped for good, as when its Ray has died."""
+        if self._failed.wait(timeout_s):
+            raise SurefootError(f"the service has stopped: {self._cause}")
+
+    def _fail(self, cause: str) -> None:
+        self._cause = cause
+        self._failed.set()
+
+    def _disconnect(self) -> None:
+        if not self._failed.is_set():
+            return launcher.disconnect()
+        # Ray would wait a minute for a head that is gone.
+        leaving = threading.Thread(target=launcher.disconnect, daemon=True)
+        leaving.start()
+        leaving.join(2.0)
 
     def _start(self, cleanup: ExitStack) -> None:
         settings = self._settings
@@ -82,15 +103,17 @@ class Server:
 
     def _connect(self, cleanup: ExitStack, cluster: launcher.Node | str, network: Network) -> None:
         settings = self._settings
-        cleanup.callback(launcher.disconnect)
+        cleanup.callback(self._disconnect)
         launcher.connect(cluster, settings.name)
 
         from surefoot_workers.gateway.gateway import Gateway  # It imports Ray.
 
         loop = cleanup.enter_context(_LoopThread())
-        gateway = Gateway(network, settings)
+        gateway, read_again = Gateway(settings, self._fail), None
+        if not isinstance(self._network, Network):
+            read_again = partial(load_network, Path(self._network).absolute(), step_s=self._step_s)
         cleanup.callback(lambda: loop.run(gateway.stop()))
-        self.address = loop.run(gateway.start())
+        self.address = loop.run(gateway.start(network, read_again))
         self.url = gateway.url
 
 

@@ -27,6 +27,8 @@ class Settings:
     security: Security = field(default_factory=Security)
     queue_size: int = limits.DEFAULT_QUEUE_SIZE
     max_streams: int = limits.DEFAULT_MAX_STREAMS
+    connection_age_s: float = limits.DEFAULT_CONNECTION_AGE_S
+    """Then a client opens a new one for its next calls, which a balancer may send elsewhere."""
 
     policy_actors: int = field(default_factory=lambda: max(1, _cores() // 4))
     path_actors: int = field(default_factory=_cores)
@@ -49,6 +51,7 @@ class Settings:
         self.security.check_host(self.host)
         check_range(self.queue_size, 2, 1_000_000, "queue_size")
         check_range(self.max_streams, 1, 1_000_000, "max_streams")
+        check_range(self.connection_age_s, 1, 7 * 86_400, "connection_age_s", " s")
         check_range(self.policy_actors, 1, limits.MAX_ACTORS, "policy_actors")
         check_range(self.path_actors, 1, limits.MAX_ACTORS, "path_actors")
         check_range(self.preprocessors, 0, limits.MAX_ACTORS, "preprocessors")

@@ -28,6 +28,7 @@ COMMANDS: dict[str, str] = {
     # The service
     "serve": "serve a network over gRPC",
     "status": "the state of a running service",
+    "reload": "make a running service take up its new network",
     # Observations
     "fit": "learn travel times from observations",
     "backtest": "check how often promises come true",
@@ -35,6 +36,6 @@ COMMANDS: dict[str, str] = {
 }
 """Each command's name, and its line in `surefoot --help`."""
 
-WITHOUT_TABLES = {"demo", "status"}
+WITHOUT_TABLES = {"demo", "status", "reload"}
 WITH_DATES = {"batch", "tour", "plan", "fit", "backtest", "factor"}
 """The commands that read no table, and those whose tables may hold dates."""

@@ -11,13 +11,14 @@ import os
 import re
 import signal
 import sys
-import time
 from contextlib import suppress
 from pathlib import Path
 
-from surefoot_cli.arguments import add_step, positive_int
+from surefoot_cli.arguments import add_step, duration, positive_int
+from surefoot_cli.errors import FAILED
 from surefoot_cli.security import add_serving_options, serving_security
-from surefoot_cli.terminal import say
+from surefoot_cli.terminal import note, say
+from surefoot_engine import SurefootError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -31,6 +32,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--queue-size", type=positive_int, metavar="N", help="requests that may wait (default: 512)"
     )
     add("--max-streams", type=positive_int, metavar="N", help="open streams (default: 4096)")
+    add(
+        "--connection-age",
+        dest="connection_age_s",
+        type=duration,
+        metavar="TIME",
+        help="then clients reconnect, so that new gateways get a share (default: 5m)",
+    )
     add(
         "--log-level",
         choices=("debug", "info", "warning"),
@@ -63,7 +71,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    stop = _Stop()
+    stop, failure = _Stop(), None
     # gRPC's own lines would break up the log.
     os.environ.setdefault("GRPC_VERBOSITY", "NONE")
     with suppress(KeyboardInterrupt):
@@ -80,8 +88,14 @@ def run(args: argparse.Namespace) -> None:
             if server.url:
                 say(f"The map, and the same calls in JSON: {server.url}/")
             sys.stdout.flush()
-            while not stop.asked:
-                time.sleep(0.1)
+            try:
+                while not stop.asked:
+                    server.wait(0.1)
+            except SurefootError as error:
+                failure = error
+    if failure:
+        note(f"surefoot: {failure}")
+        os._exit(FAILED)  # All is cleaned up, and a normal exit would wait for the dead Ray.
     if not stop.serving:
         # All is cleaned up, but Ray's threads may be half started, and would crash a normal exit.
         os._exit(0)

@@ -44,7 +44,7 @@ def _summary(status: "ServiceStatus") -> list[tuple[str, str]]:
     uptime = format_duration(round(status.uptime_s))
     pace = f"; a pace through the week in {network.time_zone}" if network.has_pace else ""
     return [
-        ("Network", f"version {network.version}, {size}{sets}{pace}{modelled}"),
+        ("Network", f"{network.id}, version {network.version}, {size}{sets}{pace}{modelled}"),
         *([("Rests on", network.rests_on)] if network.rests_on else []),
         ("Gateway", f"up for {uptime}; actor restarts seen: {status.restarts:,}"),
         ("Queue", f"{queue.depth:,} of {queue.capacity:,} waiting, {queue.running:,} running"),

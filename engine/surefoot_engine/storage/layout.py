@@ -1,5 +1,6 @@
 """A network as named arrays and a description that JSON holds, and back."""
 
+import hashlib
 import json
 from collections.abc import Sequence
 from dataclasses import asdict, fields
@@ -26,9 +27,32 @@ Arrays = dict[str, NDArray[Any]]
 
 
 def take_apart(network: Network) -> tuple[dict[str, Any], Arrays]:
+    distinct = list(dict.fromkeys([network.times, *network.time_sets.values()]))
+    about, arrays = _own_parts(network, distinct)
+    about["time_sets"] = [(name, distinct.index(each)) for name, each in network.time_sets.items()]
+    arrays["order"] = order_of(network.topology)
+    for number, times in enumerate(distinct):
+        arrays[f"{number}.mean_s"] = times.mean_s
+        arrays |= {f"{number}.taps.{key}": array for key, array in times.taps._asdict().items()}
+    return about, arrays
+
+
+def network_digest(network: Network) -> str:
+    """Of all that it holds, without its traffic and what is derived, which may vary by machine."""
+    about, arrays = _own_parts(network, [network.times, *network.time_sets.values()])
+    shapes = {key: array.shape for key, array in arrays.items()}
+    # As they would be read back, but for 1 and 1.0 being equal.
+    described = json.loads(json.dumps([about, list(network.time_sets), shapes]), parse_int=float)
+    digest = hashlib.sha256(json.dumps(described, sort_keys=True).encode())
+    for key in sorted(arrays):
+        digest.update(np.ascontiguousarray(arrays[key]).reshape(-1).view(np.uint8).data)
+    return digest.hexdigest()
+
+
+def _own_parts(network: Network, sets: list[TravelTimes]) -> tuple[dict[str, Any], Arrays]:
+    """What cannot be worked out from the rest, with `sets` under their numbers."""
     topology, schedule = network.topology, network.schedule
     arrays = {key: array for key in _PLAIN if (array := getattr(topology, key)) is not None}
-    arrays["order"] = order_of(topology)
     arrays["node_ids"] = _pack(topology.node_ids)
     if topology.shapes is not None:
         arrays |= {f"shapes.{key}": array for key, array in topology.shapes._asdict().items()}
@@ -37,10 +61,7 @@ def take_apart(network: Network) -> tuple[dict[str, Any], Arrays]:
     if topology.names is not None:
         streets = Numbering()
         arrays |= {"street": streets.of(topology.names), "streets": _pack(list(streets))}
-    distinct = list(dict.fromkeys([network.times, *network.time_sets.values()]))
-    for number, times in enumerate(distinct):
-        arrays[f"{number}.mean_s"] = times.mean_s
-        arrays |= {f"{number}.taps.{key}": array for key, array in times.taps._asdict().items()}
+    for number, times in enumerate(sets):
         arrays |= {f"{number}.source.{key}": getattr(times.source, key) for key in _SOURCE}
     about = {
         "times": [
@@ -50,9 +71,8 @@ def take_apart(network: Network) -> tuple[dict[str, Any], Arrays]:
                 "congestion": asdict(times.congestion),
                 "trip": times.trip and _describe_trip(times.trip, f"{number}.", arrays),
             }
-            for number, times in enumerate(distinct)
+            for number, times in enumerate(sets)
         ],
-        "time_sets": [(name, distinct.index(times)) for name, times in network.time_sets.items()],
         # Pairs, as the order of the sets matters and a JSON object need not keep it.
         "schedule": schedule and (schedule.time_zone, list(schedule.sets.items())),
     }

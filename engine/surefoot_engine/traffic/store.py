@@ -34,6 +34,8 @@ _GIVEN = [each.name for each in fields(Distributions)]
 _SET_ASIDE = "traffic-set-aside.npz"
 _NOTICE = "network-replaced.json"
 _WAY_OUT = "delete it to return to the network's own travel times"
+_SAME_ROADS = "The stored traffic, with its closures, now applies to the new travel times."
+_OTHER_ROADS = "The stored traffic was for other roads, and no longer applies. It is in {}."
 
 
 def save_traffic(network: Network) -> None:
@@ -54,7 +56,7 @@ def save_traffic(network: Network) -> None:
     for number, changes in enumerate(overlay.changes.values()):
         arrays |= {f"{number}.{name}": getattr(changes, name) for name in _ARRAYS}
         arrays |= {f"{number}.given.{name}": getattr(changes.given, name) for name in _GIVEN}
-    path, roads = network.home / FILE, _roads_digest(network.topology)
+    path, roads = network.home / FILE, roads_digest(network.topology)
     with durable.writing(path), durable.locked(network.home):
         if path.exists():
             with _opened(path) as (stored, kept):
@@ -84,7 +86,7 @@ def restore_traffic(network: Network) -> Network:
         was_replaced = _was_replaced(path, header, network)
         if header["version"] <= network.version:
             return network
-        if was_replaced and _stored_roads(path, header, arrays) != _roads_digest(network.topology):
+        if was_replaced and _stored_roads(path, header, arrays) != roads_digest(network.topology):
             return network
         overlay = _overlay(header, arrays)
     return _carried_over(overlay, network) if was_replaced else with_overlay(network, overlay)
@@ -112,16 +114,35 @@ def hand_over_traffic(old: Network | None, new: Network) -> str | None:
         if has_base(new, overlay.base):
             return None
         if old and has_base(old, overlay.base):
-            roads = _roads_digest(old.topology)
-        if roads == _roads_digest(new.topology):
+            roads = roads_digest(old.topology)
+        if roads == roads_digest(new.topology):
             carried = _carried_over(overlay, new)
     if carried is None:
         with durable.writing(path), durable.locked(new.home):
             path.replace(aside := path.with_name(_SET_ASIDE))
-        return f"The stored traffic was for other roads, and no longer applies. It is in {aside}."
+        return _OTHER_ROADS.format(aside)
     _leave_notice(new.home, old, new)  # It lets the old file be replaced in one step.
     save_traffic(carried)
-    return "The stored traffic, with its closures, now applies to the new travel times."
+    return _SAME_ROADS
+
+
+def inherit_traffic(old: Network, new: Network) -> tuple[Network, bool, str]:
+    """`new` as the version after `old`; whether traffic is set aside; and a line that says so."""
+    changes = old.traffic.changes if old.traffic else {}
+    has_traffic = any(len(each.edges) or len(each.impassable) for each in changes.values())
+    same_roads = roads_digest(old.topology) == roads_digest(new.topology)
+    following = _carried_over(Overlay("", old.version, changes if same_roads else {}), new)
+    if not has_traffic:
+        return following, False, "There was no traffic to carry over."
+    line = _SAME_ROADS if same_roads else _OTHER_ROADS.format((new.home or Path()) / _SET_ASIDE)
+    return following, not same_roads, line
+
+
+def save_inherited_traffic(old: Network, new: Network) -> None:
+    """Puts what `inherit_traffic` has made in the place of the traffic of `old`."""
+    if new.home:
+        _leave_notice(new.home, old, new)
+    save_traffic(new)
 
 
 @contextmanager
@@ -172,7 +193,7 @@ def _leave_notice(home: Path, old: Network | None, new: Network) -> None:
     path = home / _NOTICE
     with durable.writing(path), durable.locked(home):
         roads = _notice(path).get("roads", {})
-        roads |= {base_digest(old): _roads_digest(old.topology)} if old else {}
+        roads |= {base_digest(old): roads_digest(old.topology)} if old else {}
         notice = {"format": FORMAT_VERSION, "base": base_digest(new), "roads": roads}
         with durable.replacing(path) as file:
             file.write(json.dumps(notice).encode())
@@ -193,7 +214,7 @@ def _stored_roads(path: Path, header: dict[str, Any], arrays: Any) -> str:
 
 
 @kept_with
-def _roads_digest(topology: Topology) -> str:
+def roads_digest(topology: Topology) -> str:
     """Equal where the edges and segments of one network's traffic mean the same in another."""
     digest = hashlib.sha256("\0".join(topology.node_ids).encode())
     for array in topology.tail, topology.head, segments_of(topology).first:

@@ -286,6 +286,63 @@ class UpdateTrafficResponse(_message.Message):
 Global___UpdateTrafficResponse: _TypeAlias = UpdateTrafficResponse  # noqa: Y015
 
 @_typing.final
+class ReloadRequest(_message.Message):
+    """Asks for a reload. No caller can name a path."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    def __init__(
+        self,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ReloadRequest: _TypeAlias = ReloadRequest  # noqa: Y015
+
+@_typing.final
+class ReloadResponse(_message.Message):
+    """What a reload did."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NETWORK_VERSION_FIELD_NUMBER: _builtins.int
+    NETWORK_ID_FIELD_NUMBER: _builtins.int
+    CHANGED_FIELD_NUMBER: _builtins.int
+    TRAFFIC_SET_ASIDE_FIELD_NUMBER: _builtins.int
+    TRAFFIC_NOTE_FIELD_NUMBER: _builtins.int
+    network_version: _builtins.int
+    """The version now in force. If the network changed, answers with a lower one rest on the old."""
+    network_id: _builtins.str
+    """The network now in force, as in NetworkInfo.id."""
+    changed: _builtins.bool
+    """False if the network at the path was in force already, and nothing was done."""
+    traffic_set_aside: _builtins.bool
+    """True if live traffic no longer applies, because the roads are others: send it again.
+    With the same roads it stays in force, closures included.
+    """
+    traffic_note: _builtins.str
+    """One line on what became of live traffic. Empty if nothing changed."""
+    def __init__(
+        self,
+        *,
+        network_version: _builtins.int = ...,
+        network_id: _builtins.str = ...,
+        changed: _builtins.bool = ...,
+        traffic_set_aside: _builtins.bool = ...,
+        traffic_note: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["changed", b"changed", "network_id", b"network_id", "network_version", b"network_version", "traffic_note", b"traffic_note", "traffic_set_aside", b"traffic_set_aside"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ReloadResponse: _TypeAlias = ReloadResponse  # noqa: Y015
+
+@_typing.final
 class PreprocessRequest(_message.Message):
     """Potentials to build."""
 

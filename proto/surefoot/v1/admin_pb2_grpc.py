@@ -26,7 +26,7 @@ if _version_not_supported:
 
 
 class AdminServiceStub:
-    """Traffic, preprocessing and scaling.
+    """Traffic, new networks, preprocessing and scaling.
     """
 
     def __init__(self, channel):
@@ -39,6 +39,11 @@ class AdminServiceStub:
                 '/surefoot.v1.AdminService/UpdateTraffic',
                 request_serializer=surefoot_dot_v1_dot_admin__pb2.UpdateTrafficRequest.SerializeToString,
                 response_deserializer=surefoot_dot_v1_dot_admin__pb2.UpdateTrafficResponse.FromString,
+                _registered_method=True)
+        self.Reload = channel.unary_unary(
+                '/surefoot.v1.AdminService/Reload',
+                request_serializer=surefoot_dot_v1_dot_admin__pb2.ReloadRequest.SerializeToString,
+                response_deserializer=surefoot_dot_v1_dot_admin__pb2.ReloadResponse.FromString,
                 _registered_method=True)
         self.Preprocess = channel.unary_unary(
                 '/surefoot.v1.AdminService/Preprocess',
@@ -58,13 +63,22 @@ class AdminServiceStub:
 
 
 class AdminServiceServicer:
-    """Traffic, preprocessing and scaling.
+    """Traffic, new networks, preprocessing and scaling.
     """
 
     def UpdateTraffic(self, request, context):
         """Changes travel times, whole or not at all. When it returns, the change is on disk and every
         new request on every gateway sees it. After UNAVAILABLE or DEADLINE_EXCEEDED it may or may
         not be in force: GetStatus gives the version.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def Reload(self, request, context):
+        """Takes up the network that is now at the path which the gateway was started with. Requests go
+        on meanwhile. When it returns, every new request on every gateway sees that network. With
+        FAILED_PRECONDITION the old one stays in force. Safe to repeat.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -99,6 +113,11 @@ def add_AdminServiceServicer_to_server(servicer, server):
                     request_deserializer=surefoot_dot_v1_dot_admin__pb2.UpdateTrafficRequest.FromString,
                     response_serializer=surefoot_dot_v1_dot_admin__pb2.UpdateTrafficResponse.SerializeToString,
             ),
+            'Reload': grpc.unary_unary_rpc_method_handler(
+                    servicer.Reload,
+                    request_deserializer=surefoot_dot_v1_dot_admin__pb2.ReloadRequest.FromString,
+                    response_serializer=surefoot_dot_v1_dot_admin__pb2.ReloadResponse.SerializeToString,
+            ),
             'Preprocess': grpc.unary_unary_rpc_method_handler(
                     servicer.Preprocess,
                     request_deserializer=surefoot_dot_v1_dot_admin__pb2.PreprocessRequest.FromString,
@@ -123,7 +142,7 @@ def add_AdminServiceServicer_to_server(servicer, server):
 
  # This class is part of an EXPERIMENTAL API.
 class AdminService:
-    """Traffic, preprocessing and scaling.
+    """Traffic, new networks, preprocessing and scaling.
     """
 
     @staticmethod
@@ -143,6 +162,33 @@ class AdminService:
             '/surefoot.v1.AdminService/UpdateTraffic',
             surefoot_dot_v1_dot_admin__pb2.UpdateTrafficRequest.SerializeToString,
             surefoot_dot_v1_dot_admin__pb2.UpdateTrafficResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Reload(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/surefoot.v1.AdminService/Reload',
+            surefoot_dot_v1_dot_admin__pb2.ReloadRequest.SerializeToString,
+            surefoot_dot_v1_dot_admin__pb2.ReloadResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -27,7 +27,7 @@ GRPC_GENERATED_VERSION: str
 GRPC_VERSION: str
 
 class AdminServiceStub:
-    """Traffic, preprocessing and scaling."""
+    """Traffic, new networks, preprocessing and scaling."""
 
     @_typing.overload
     def __new__(cls, channel: _grpc.Channel) -> _Self: ...
@@ -38,6 +38,11 @@ class AdminServiceStub:
     new request on every gateway sees it. After UNAVAILABLE or DEADLINE_EXCEEDED it may or may
     not be in force: GetStatus gives the version.
     """
+    Reload: _grpc.UnaryUnaryMultiCallable[_admin_pb2.ReloadRequest, _admin_pb2.ReloadResponse]
+    """Takes up the network that is now at the path which the gateway was started with. Requests go
+    on meanwhile. When it returns, every new request on every gateway sees that network. With
+    FAILED_PRECONDITION the old one stays in force. Safe to repeat.
+    """
     Preprocess: _grpc.UnaryUnaryMultiCallable[_admin_pb2.PreprocessRequest, _admin_pb2.PreprocessResponse]
     """Queues the building of potentials, and returns at once. Safe to repeat."""
     WatchPreprocessing: _grpc.UnaryStreamMultiCallable[_admin_pb2.WatchPreprocessingRequest, _admin_pb2.WatchPreprocessingResponse]
@@ -47,13 +52,18 @@ class AdminServiceStub:
 
 @_typing.type_check_only
 class AdminServiceAsyncStub(AdminServiceStub):
-    """Traffic, preprocessing and scaling."""
+    """Traffic, new networks, preprocessing and scaling."""
 
     def __init__(self, channel: _aio.Channel) -> None: ...
     UpdateTraffic: _aio.UnaryUnaryMultiCallable[_admin_pb2.UpdateTrafficRequest, _admin_pb2.UpdateTrafficResponse]  # type: ignore[assignment]
     """Changes travel times, whole or not at all. When it returns, the change is on disk and every
     new request on every gateway sees it. After UNAVAILABLE or DEADLINE_EXCEEDED it may or may
     not be in force: GetStatus gives the version.
+    """
+    Reload: _aio.UnaryUnaryMultiCallable[_admin_pb2.ReloadRequest, _admin_pb2.ReloadResponse]  # type: ignore[assignment]
+    """Takes up the network that is now at the path which the gateway was started with. Requests go
+    on meanwhile. When it returns, every new request on every gateway sees that network. With
+    FAILED_PRECONDITION the old one stays in force. Safe to repeat.
     """
     Preprocess: _aio.UnaryUnaryMultiCallable[_admin_pb2.PreprocessRequest, _admin_pb2.PreprocessResponse]  # type: ignore[assignment]
     """Queues the building of potentials, and returns at once. Safe to repeat."""
@@ -63,7 +73,7 @@ class AdminServiceAsyncStub(AdminServiceStub):
     """Adds actors while serving, and returns when they are ready. Safe to repeat."""
 
 class AdminServiceServicer(metaclass=_abc_1.ABCMeta):
-    """Traffic, preprocessing and scaling."""
+    """Traffic, new networks, preprocessing and scaling."""
 
     @_abc_1.abstractmethod
     def UpdateTraffic(
@@ -74,6 +84,17 @@ class AdminServiceServicer(metaclass=_abc_1.ABCMeta):
         """Changes travel times, whole or not at all. When it returns, the change is on disk and every
         new request on every gateway sees it. After UNAVAILABLE or DEADLINE_EXCEEDED it may or may
         not be in force: GetStatus gives the version.
+        """
+
+    @_abc_1.abstractmethod
+    def Reload(
+        self,
+        request: _admin_pb2.ReloadRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_admin_pb2.ReloadResponse, _abc.Awaitable[_admin_pb2.ReloadResponse]]:
+        """Takes up the network that is now at the path which the gateway was started with. Requests go
+        on meanwhile. When it returns, every new request on every gateway sees that network. With
+        FAILED_PRECONDITION the old one stays in force. Safe to repeat.
         """
 
     @_abc_1.abstractmethod

@@ -251,7 +251,7 @@ class Trip(_message.Message):
     id: _builtins.str
     """The caller's own name for the trip, which comes back with its reply."""
     timeout_s: _builtins.float
-    """How long this trip may take, from when the service reads it. Absent: the default."""
+    """How long this trip may take, from when the service reads its message. Absent: the default."""
     priority: Global___Priority.ValueType
     """Its place in the queue."""
     @_builtins.property

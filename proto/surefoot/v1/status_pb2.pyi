@@ -33,8 +33,9 @@ class NetworkInfo(_message.Message):
     MODELLED_FIELD_NUMBER: _builtins.int
     HAS_PACE_FIELD_NUMBER: _builtins.int
     RESTS_ON_FIELD_NUMBER: _builtins.int
+    ID_FIELD_NUMBER: _builtins.int
     version: _builtins.int
-    """Rises by one with each traffic update."""
+    """Rises by one with each traffic update, and with each reload of another network."""
     node_count: _builtins.int
     """The number of nodes."""
     edge_count: _builtins.int
@@ -51,6 +52,8 @@ class NetworkInfo(_message.Message):
     """
     rests_on: _builtins.str
     """One line on the data that its travel times were fitted to, or empty."""
+    id: _builtins.str
+    """A digest of all that the network holds, at its step. Traffic does not change it."""
     @_builtins.property
     def time_sets(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """The names of its sets of travel times."""
@@ -67,10 +70,11 @@ class NetworkInfo(_message.Message):
         modelled: _builtins.bool = ...,
         has_pace: _builtins.bool = ...,
         rests_on: _builtins.str = ...,
+        id: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_time_zone", b"_time_zone", "time_zone", b"time_zone"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_time_zone", b"_time_zone", "edge_count", b"edge_count", "has_pace", b"has_pace", "modelled", b"modelled", "node_count", b"node_count", "rests_on", b"rests_on", "step_s", b"step_s", "time_sets", b"time_sets", "time_zone", b"time_zone", "version", b"version"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_time_zone", b"_time_zone", "edge_count", b"edge_count", "has_pace", b"has_pace", "id", b"id", "modelled", b"modelled", "node_count", b"node_count", "rests_on", b"rests_on", "step_s", b"step_s", "time_sets", b"time_sets", "time_zone", b"time_zone", "version", b"version"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__time_zone: _TypeAlias = _typing.Literal["time_zone"]  # noqa: Y015
     _WhichOneofArgType__time_zone: _TypeAlias = _typing.Literal["_time_zone", b"_time_zone"]  # noqa: Y015

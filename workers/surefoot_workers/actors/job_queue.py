@@ -1,6 +1,7 @@
 """The queue of preprocessing jobs: no duplicates, the most wanted first, and acknowledged."""
 
 from collections import Counter
+from collections.abc import Callable
 
 from surefoot_workers.protocol import JobKey
 
@@ -57,15 +58,15 @@ class JobQueue:
             del self.running[job]
             self.waiting[job] = None
 
-    def successor(self) -> "JobQueue":
+    def successor(self, applies: Callable[[JobKey], bool] = lambda job: True) -> "JobQueue":
         """The queue for new travel times: what is unfinished, and the regions in use.
 
         Demand halves each time, so a region that nobody asks for any more drops out.
         """
         following = JobQueue()
-        for job in *self.running, *self.waiting:
+        for job in filter(applies, (*self.running, *self.waiting)):
             following.want(job, 0)
         for job, demand in self._demand.items():
-            if demand:
+            if demand and applies(job):
                 following.want(job, demand // 2)
         return following

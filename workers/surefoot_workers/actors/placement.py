@@ -11,7 +11,7 @@ from typing import Any
 import ray
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
-from surefoot_workers.protocol import Description, Handle
+from surefoot_workers.protocol import Description, Handle, Pin, Ref
 
 PATIENCE_S = 120.0
 """How long an actor may take to come back. Ray needs a part of it to declare a node dead."""
@@ -56,8 +56,9 @@ def this_node() -> str:
     return str(ray.get_runtime_context().get_node_id())
 
 
-def describe(version: int | None, cache: dict[str, int] | None = None) -> Description:
-    return Description(this_node(), os.getpid(), version, cache)
+def describe(pin: Pin | None, ready: bool) -> Description:
+    version, network = (pin.version, pin.network) if pin else (None, None)
+    return Description(this_node(), os.getpid(), version, network, ready)
 
 
 def scratch_folder() -> Path:
@@ -65,6 +66,11 @@ def scratch_folder() -> Path:
     folder = Path(tempfile.gettempdir(), f"surefoot-node-{this_node()[:32]}")
     folder.mkdir(mode=0o700, exist_ok=True)
     return folder
+
+
+def fetch(ref: Ref, timeout_s: float | None = None) -> Any:
+    """One object from the store. Its arrays stay in shared memory, uncopied."""
+    return ray.get(ref, timeout=timeout_s)
 
 
 def ask(method: Any, *arguments: object) -> Any:

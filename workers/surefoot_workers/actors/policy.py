@@ -5,19 +5,23 @@ the fact, what was asked, and warms the policies of popular destinations in the 
 """
 
 import logging
+import math
 import threading
+import time
 from collections import Counter
 
 from surefoot_engine import Cancellation, Policy, SurefootError
-from surefoot_engine.internal import Overlay, clock_of
-from surefoot_workers.actors import placement
+from surefoot_engine.internal import clock_of
 from surefoot_workers.actors.policy_store import PolicyStore
 from surefoot_workers.actors.popularity import POPULAR, Popularity
 from surefoot_workers.actors.query_actor import QueryActor
 from surefoot_workers.protocol import Description, Handle, Listing, PolicyKey, Revision, Use
 from surefoot_workers.questions import Question
+from surefoot_workers.tasks import keep_running_in_thread
 
 _REPORT_EVERY_S = 0.5
+_AFTER_A_FAULT_S = 5.0
+"""A full object store, say, passes. The pause keeps a fault that lasts from taking the core."""
 
 
 class PolicyActor(QueryActor):
@@ -27,23 +31,20 @@ class PolicyActor(QueryActor):
         self._popularity = Popularity()
         self._wanted: dict[PolicyKey, float] = {}
         """Horizons of the policies to warm, including the one that is being warmed."""
-        self._unfit: set[PolicyKey] = set()
-        """Policies that could not be kept, and are not tried again on this version."""
+        self._unfit: dict[PolicyKey, tuple[float, float]] = {}
+        """For policies that could not be kept: from which horizon on, and until when."""
+        self._warming: PolicyKey | None = None
         self._demand: Counter[PolicyKey] = Counter()
         self._hits = self._misses = 0
         super().__init__(coordinator)
-        threading.Thread(target=self._warm_forever, daemon=True).start()
+        keep_running_in_thread(self._warm_forever)
 
     def describe(self) -> Description:
         figures = self._store.figures() | {"hits": self._hits, "misses": self._misses}
-        return placement.describe(self._replica.version, figures)
+        return super().describe()._replace(cache=figures)
 
-    def install(self, overlay: Overlay | None) -> None:
-        super().install(overlay)
-        # The update need not wait for this: a stale policy is never used, only in the way.
-        threading.Thread(target=self._replace_stale, daemon=True).start()
-
-    def _replace_stale(self) -> None:
+    def _after_switch(self) -> None:
+        """A stale policy is never used, but it is in the way, and its successor is wanted."""
         with self._changed:
             self._unfit.clear()
             for key, horizon_s in self._store.drop_stale(self._replica.router()).items():
@@ -56,10 +57,10 @@ class PolicyActor(QueryActor):
             for key, use in uses.items():
                 self._count(key, use.hits, use.misses)
                 self._store.touch(key)
-                if use.misses and self._earns_a_policy(key):
+                if use.misses and self._earns_a_policy(key, use.horizon_s):
                     self._want(key, use.horizon_s)
             busy = bool(self._wanted)
-        return self._store.listing(known, busy)
+        return self._store.listing(known, busy)._replace(warming=self._warming)
 
     def _policy(self, question: Question, horizon_s: float | None) -> Policy:
         key, router = question.task.key, question.router
@@ -79,8 +80,9 @@ class PolicyActor(QueryActor):
         if self._popularity[key] >= POPULAR:
             self._demand[key] += hits + misses
 
-    def _earns_a_policy(self, key: PolicyKey) -> bool:
-        if self._popularity[key] < POPULAR or key in self._unfit:
+    def _earns_a_policy(self, key: PolicyKey, horizon_s: float) -> bool:
+        unfit_s, until = self._unfit.get(key, (math.inf, 0.0))
+        if self._popularity[key] < POPULAR or (horizon_s >= unfit_s and time.monotonic() < until):
             return False
         return key in self._store or self._popularity.earns_a_place(key, self._store.victim())
 
@@ -103,14 +105,16 @@ class PolicyActor(QueryActor):
             if key is None:
                 continue
             version = self._replica.version
-            kept = skip or self._warm(key, horizon_s)
+            pause_s = 0.0 if skip else self._warm(key, horizon_s)
             with self._changed:
                 if skip or (version == self._replica.version and self._wanted[key] <= horizon_s):
                     del self._wanted[key]
-                    if not kept:
-                        self._unfit.add(key)
+                    if pause_s:
+                        self._unfit[key] = horizon_s, time.monotonic() + pause_s
 
-    def _warm(self, key: PolicyKey, horizon_s: float) -> bool:
+    def _warm(self, key: PolicyKey, horizon_s: float) -> float:
+        """How long not to try so far a horizon again on this version: 0 if the policy is kept."""
+        self._warming = key
         try:
             router = self._replica.router().given(time_set=key.time_set, factor=1.0)
             if key.snap_radius_m is not None:
@@ -118,8 +122,11 @@ class PolicyActor(QueryActor):
             clock = clock_of(router)
             horizon_s *= clock.least_factor
             self._store.build(router, key, horizon_s, clock.longest_s, Cancellation())
-            return self._store.find(router, key, horizon_s) is not None
-        except Exception as error:
-            if not isinstance(error, SurefootError):
-                logging.exception("warming a policy failed")
-            return False
+            return 0.0 if self._store.find(router, key, horizon_s) else math.inf
+        except SurefootError:
+            return math.inf
+        except Exception:
+            logging.exception("warming a policy failed")
+            return _AFTER_A_FAULT_S
+        finally:
+            self._warming = None

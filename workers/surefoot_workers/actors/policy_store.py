@@ -13,7 +13,8 @@ from surefoot_engine import Cancellation, Policy, Router
 from surefoot_engine.internal import ByteCache
 from surefoot_engine.limits import DEFAULT_HORIZON_S
 from surefoot_workers.actors.query_actor import adopted
-from surefoot_workers.protocol import Listing, PolicyKey, Ref, Revision
+from surefoot_workers.actors.replica import id_of
+from surefoot_workers.protocol import Listing, PolicyKey, Ref, Revision, SharedPolicy
 
 _HEADROOM = 1.25
 """The next request may well have a little more time."""
@@ -21,11 +22,16 @@ _HEADROOM = 1.25
 
 class Entry(NamedTuple):
     ref: Ref
-    table: Any
+    shared: SharedPolicy
     horizon_s: float
     """In the network's own times, before any factor."""
     version: int
     revision: int
+
+
+def _fits(router: Router, key: PolicyKey, entry: Entry) -> bool:
+    has_set = key.time_set is None or key.time_set in router.network.time_sets
+    return has_set and adopted(router.given(time_set=key.time_set), entry.shared) is not None
 
 
 class PolicyStore:
@@ -43,7 +49,7 @@ class PolicyStore:
 
     def find(self, router: Router, key: PolicyKey, horizon_s: float) -> Policy | None:
         entry = self._cache.get(key)
-        policy = adopted(router, entry.table) if entry else None
+        policy = adopted(router, entry.shared) if entry else None
         return policy if policy and policy.horizon_s >= horizon_s else None
 
     def touch(self, key: PolicyKey) -> None:
@@ -80,8 +86,7 @@ class PolicyStore:
             stale = {
                 key: entry.horizon_s
                 for key, entry in self._entries.items()
-                if entry.version < router.network.version
-                and not adopted(router.given(time_set=key.time_set), entry.table)
+                if entry.version < router.network.version and not _fits(router, key, entry)
             }
             for key in stale:
                 self._cache.discard(key)
@@ -110,7 +115,7 @@ class PolicyStore:
         self._built += 1
         if table.nbytes > self._cache.capacity_bytes:
             return
-        ref = ray.put(table)
+        ref = ray.put(SharedPolicy(id_of(router), table))
         shared = ray.get(ref)  # This actor, too, reads the one copy in the object store.
         network = router.network
         with self._lock:

@@ -45,9 +45,11 @@ class PreprocessingPool:
         self._work = asyncio.Event()
         self._current: VersionJobs
 
-    def use(self, network: Network) -> None:
-        """Starts on a new version."""
-        jobs = self._current.jobs.successor() if hasattr(self, "_current") else JobQueue()
+    def use(self, network: Network, *, same_roads: bool) -> None:
+        """Starts on a new version. Other roads have other regions, so their jobs are dropped."""
+        jobs, sets = JobQueue(), {None, *network.time_sets}
+        if same_roads:
+            jobs = self._current.jobs.successor(lambda job: job.time_set in sets)
         self._current = VersionJobs(LocalPotentials(network), jobs, asyncio.Event())
         for actor in self._registry.actors[PREPROCESSOR]:
             actor.abandon.remote(network.version)
@@ -57,7 +59,7 @@ class PreprocessingPool:
         """Puts new actors to work."""
         actors = self._registry.actors[PREPROCESSOR]
         for actor in actors[self._actors_in_use :]:
-            self._tasks.start(self._feed(actor))
+            self._tasks.keep_running(self._feed, actor)
         self._actors_in_use = len(actors)
 
     async def demand(self, requests: Counter[PolicyKey]) -> None:

@@ -28,7 +28,7 @@ class PreprocessorActor:
         """Returning is the answer."""
 
     def describe(self) -> Description:
-        return placement.describe(self._replica.version)
+        return placement.describe(self._replica.pin, ready=True)
 
     def abandon(self, version: int) -> None:
         """Stops a job that is for an older version than this."""

@@ -8,22 +8,26 @@ import time
 from collections import deque
 
 from surefoot_engine import Cancellation, Policy, Router, SurefootError
-from surefoot_engine.internal import Overlay, compile_kernels
+from surefoot_engine.internal import compile_kernels
 from surefoot_workers import reading
 from surefoot_workers.actors import placement
-from surefoot_workers.actors.replica import Replica
+from surefoot_workers.actors.replica import Replica, id_of
 from surefoot_workers.errors import CallError, call_error, too_late
 from surefoot_workers.protocol import (
     Batch,
     BatchDone,
     Description,
     Handle,
+    NetworkId,
     Outcome,
     PolicyKey,
+    Published,
     Ref,
+    SharedPolicy,
     Task,
 )
 from surefoot_workers.questions import RPCS, Question
+from surefoot_workers.tasks import keep_running_in_thread
 
 
 class QueryActor:
@@ -31,13 +35,14 @@ class QueryActor:
 
     def __init__(self, coordinator: Handle) -> None:
         self._coordinator = coordinator
-        self._replica = Replica(coordinator)
+        self._changed_version = threading.Event()
+        self._replica = Replica(coordinator, self._changed_version.set)
         self._running: dict[int, Cancellation] = {}
         self._cancelled: deque[int] = deque(maxlen=256)
         self._starting = threading.Lock()
         self._started = False
         # After a restart, nobody may be there to ask for it.
-        threading.Thread(target=self.ready, daemon=True).start()
+        keep_running_in_thread(self.ready)
 
     def ready(self) -> None:
         with self._starting:
@@ -46,14 +51,20 @@ class QueryActor:
                 self._replica.router()
                 gc.freeze()  # A full collection would walk all of numba, in the middle of a query.
                 self._started = True
-                threading.Thread(target=self.mirror, daemon=True).start()
+                keep_running_in_thread(self._follow_versions)
 
     def describe(self) -> Description:
-        return placement.describe(self._replica.version)
+        return placement.describe(self._replica.pin, self._started)
 
-    def install(self, overlay: Overlay | None) -> None:
-        self._replica.install(overlay)
-        threading.Thread(target=self.mirror, daemon=True).start()
+    def stage(self, network: NetworkId, stored: list[Ref]) -> None:
+        """The reference comes in a list, or Ray would fetch it before the call."""
+        self._replica.stage(network, *stored)
+
+    def unstage(self) -> None:
+        self._replica.unstage()
+
+    def install(self, published: Published) -> None:
+        self._replica.install(published)
 
     def mirror(self) -> None:
         self._replica.mirror()
@@ -64,7 +75,13 @@ class QueryActor:
             if running := self._running.get(task_id):
                 running.cancel()
 
-    def answer(self, pickled: bytes, leased: dict[PolicyKey, Ref] | None = None) -> bytes:
+    def answer(
+        self,
+        pickled: bytes,
+        leased: dict[PolicyKey, Ref] | None = None,
+        networks: dict[NetworkId, Ref] | None = None,
+    ) -> bytes:
+        """`networks` has those that the batch's matrices began on."""
         arrived = time.monotonic()
         batch: Batch = pickle.loads(pickled)
         router = self._replica.router(batch.version)
@@ -75,8 +92,24 @@ class QueryActor:
             if outcomes and spent_s > batch.slice_s:
                 break
             expired = spent_s > task.time_left_s
-            outcomes.append(Outcome(too_late()) if expired else self._try(task, router))
-        return pickle.dumps(BatchDone(outcomes, router.network.version))
+            outcomes.append(Outcome(too_late()) if expired else self._try(task, router, networks))
+        return pickle.dumps(BatchDone(outcomes, router.network.version, id_of(router).roads))
+
+    def _follow_versions(self) -> None:
+        """The chores after a switch, which no update needs to wait for."""
+        network = id_of(self._replica.router())
+        while True:
+            self._changed_version.clear()
+            self._after_switch()
+            if network != (network := id_of(self._replica.router())):
+                gc.unfreeze()  # Or a cycle could keep the old network for good.
+                gc.collect()
+                gc.freeze()
+            self.mirror()
+            self._changed_version.wait()
+
+    def _after_switch(self) -> None:
+        """Only policy actors keep anything that a new version outdates."""
 
     def _take_leases(self, refs: dict[PolicyKey, Ref]) -> None:
         """Only path actors are leased policies."""
@@ -84,7 +117,7 @@ class QueryActor:
     def _policy(self, question: Question, horizon_s: float | None) -> Policy | None:
         raise NotImplementedError
 
-    def _try(self, task: Task, router: Router) -> Outcome:
+    def _try(self, task: Task, router: Router, networks: dict[NetworkId, Ref] | None) -> Outcome:
         cancel = self._running[task.id] = Cancellation()
         try:
             if task.id in self._cancelled:
@@ -92,8 +125,10 @@ class QueryActor:
             cancel.check()
             rpc = RPCS[task.method]
             request = rpc.request_type.FromString(task.request)
-            if task.part:
-                router = self._replica.pinned(task.part.pin)
+            if task.part and networks:
+                router = self._replica.pinned(task.part.pin, networks[task.part.pin.network])
+            if task.roads and task.roads != id_of(router).roads:
+                request.ClearField("came_by")  # On these roads, that number is another edge.
             if given := reading.conditions(request.conditions):
                 router = router.given(**given)
             return rpc.answer(Question(task, request, router, cancel), self._policy)
@@ -105,9 +140,9 @@ class QueryActor:
             self._running.pop(task.id, None)
 
 
-def adopted(router: Router, table: object) -> Policy | None:
-    """None if the table was made for other travel times."""
+def adopted(router: Router, shared: SharedPolicy) -> Policy | None:
+    """None if it was made for another network, or for other travel times."""
     try:
-        return router.adopt(table)  # type: ignore[arg-type]
+        return router.adopt(shared.table) if shared.network == id_of(router) else None
     except SurefootError:
         return None

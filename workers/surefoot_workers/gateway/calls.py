@@ -49,9 +49,9 @@ class Calls:
         self.closing: asyncio.Future[None] = asyncio.Future()
         """Done once the gateway takes no new requests."""
 
-    async def drain(self) -> None:
+    async def drain(self, patience_s: float) -> None:
         self.closing.set_result(None)
-        give_up = time.monotonic() + limits.DRAIN_S
+        give_up = time.monotonic() + patience_s
         while self._open and time.monotonic() < give_up:
             await asyncio.sleep(0.01)
 

@@ -1,6 +1,7 @@
 """A gateway's copy of what one policy actor has warm, so that a warm route takes one hop."""
 
 import asyncio
+from collections import Counter
 from contextlib import suppress
 
 import ray
@@ -12,6 +13,8 @@ _BUSY_S = 0.05
 _QUIET_S = 0.5
 _MOST_USES = 10_000
 """While the actor does not answer, no more destinations than this are counted."""
+_MAX_DEATHS = 2
+"""A policy that the actor was warming whenever it died is probably too large for its memory."""
 
 
 class Directory:
@@ -21,11 +24,15 @@ class Directory:
         self._actor = actor
         self._revision = Revision()
         self._uses: dict[PolicyKey, Use] = {}
+        self._warming: PolicyKey | None = None
+        self._deaths: Counter[PolicyKey | None] = Counter()
         self._urgent = asyncio.Event()
         self.policies: dict[PolicyKey, Ref] = {}
 
     def note(self, key: PolicyKey, warm: bool, horizon_s: float) -> None:
         if key not in self._uses and len(self._uses) >= _MOST_USES:
+            return
+        if not warm and self._deaths[key] >= _MAX_DEATHS:
             return
         use = self._uses.setdefault(key, Use())
         use.hits += warm
@@ -52,7 +59,10 @@ class Directory:
             listing: Listing = await self._actor.exchange.remote(uses, known)
         except ray.exceptions.RayError:
             self._revision, self.policies = Revision(), {}
+            self._deaths[self._warming] += 1
+            self._warming = None
             return False
+        self._warming = listing.warming
         if listing.keys is not None and known == self._revision:
             refs = self.policies | listing.added
             self._revision, self.policies = listing.revision, {k: refs[k] for k in listing.keys}

@@ -1,10 +1,12 @@
 """Puts a gateway together, opens its ports, and drains it."""
 
+import asyncio
 import logging
+from collections.abc import Callable
 from contextlib import AsyncExitStack
 
 import grpc
-from grpc_health.v1 import health, health_pb2, health_pb2_grpc
+from grpc_health.v1 import health, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection
 from prometheus_client import start_http_server
 
@@ -18,6 +20,7 @@ from surefoot_workers.gateway.admission import Admission
 from surefoot_workers.gateway.calls import Calls
 from surefoot_workers.gateway.cluster import Cluster
 from surefoot_workers.gateway.dispatcher import Dispatcher
+from surefoot_workers.gateway.health import SERVICES, Health
 from surefoot_workers.gateway.metrics import Metrics
 from surefoot_workers.gateway.request_queue import RequestQueue
 from surefoot_workers.gateway.routing import RoutingService
@@ -26,7 +29,6 @@ from surefoot_workers.logs import log
 from surefoot_workers.settings import Settings
 from surefoot_workers.tasks import Tasks
 
-SERVICES = ("surefoot.v1.RoutingService", "surefoot.v1.AdminService")
 _OPTIONS = (
     ("grpc.so_reuseport", 0),  # Or a second server on the port would silently get half the calls.
     ("grpc.max_receive_message_length", limits.MAX_MESSAGE_BYTES),
@@ -42,43 +44,45 @@ _PROBE_OPTIONS = (("grpc.so_reuseport", 0), ("grpc.max_receive_message_length", 
 
 
 class Gateway:
-    def __init__(self, network: Network, settings: Settings) -> None:
-        self._network = network
+    def __init__(self, settings: Settings, on_failure: Callable[[str], object]) -> None:
+        """`on_failure` gets the cause if the gateway stops because it can never answer again."""
         self._settings = settings
+        self._on_failure = on_failure
         self._cleanup = AsyncExitStack()
+        self._drain_s = limits.DRAIN_S
+        self._stopping: asyncio.Task[None] | None = None
         self.url: str | None = None
 
-    async def start(self) -> str:
+    async def start(self, network: Network, read_again: Callable[[], Network] | None) -> str:
         """Returns the address, once requests are answered."""
-        network, settings = self._network, self._settings
-        tasks, metrics = Tasks(), Metrics()
+        settings, tasks, metrics = self._settings, Tasks(), Metrics()
         self._cleanup.push_async_callback(tasks.stop)
         queue = RequestQueue(settings.queue_size)
         dispatcher = Dispatcher(queue, tasks)
-        cluster = Cluster(network, dispatcher)
+        cluster = Cluster(network, read_again, dispatcher, tasks)
         await cluster.join(settings)
-        collector = StatusCollector(network, queue, dispatcher, cluster)
+        collector = StatusCollector(queue, dispatcher, cluster)
         metrics.status = await collector.take()
-        tasks.start(cluster.follow())
-        tasks.start(collector.follow(metrics))
+        tasks.keep_running(collector.follow, metrics)
+        monitor = Health(cluster, is_embedded=not settings.ray_address)
+        checks, daemons = monitor.checks, await monitor.daemons()
+        await monitor.update()
+        tasks.keep_running(monitor.follow)
 
-        calls, admission = (
-            Calls(metrics, settings.max_streams),
-            Admission(network, queue, dispatcher),
-        )
+        calls = Calls(metrics, settings.max_streams)
+        admission = Admission(cluster, queue, dispatcher)
         guards = access.interceptors(settings.security, calls)
-        server = grpc.aio.server(interceptors=guards, options=_OPTIONS)
+        # No grace is set, so calls that are open go on over the old connection, however long.
+        age = "grpc.max_connection_age_ms", round(settings.connection_age_s * 1000)
+        server = grpc.aio.server(interceptors=guards, options=(*_OPTIONS, age))
         # mypy cannot see the handlers that are made from the table of RPCs.
         routing = RoutingService(calls, admission, cluster, collector)  # type: ignore[abstract]
         routing_pb2_grpc.add_RoutingServiceServicer_to_server(routing, server)
         admin = AdminService(calls, admission, cluster)
         admin_pb2_grpc.add_AdminServiceServicer_to_server(admin, server)
-        checks = health.aio.HealthServicer()
         health_pb2_grpc.add_HealthServicer_to_server(checks, server)
         standard = health.SERVICE_NAME, reflection.SERVICE_NAME
         reflection.enable_server_reflection((*SERVICES, *standard), server)
-        for service in SERVICES:
-            await checks.set(service, health_pb2.HealthCheckResponse.SERVING)
 
         metrics_port = self._serve_metrics(metrics)
         address = self._listen(server, settings.port, settings.security.tls)
@@ -90,19 +94,30 @@ class Gateway:
             from surefoot_workers.web.server import WebServer  # Its library is slow to import.
 
             servicers = dict(zip(SERVICES, (routing, admin), strict=True))
-            web = WebServer(settings, calls, servicers, lambda: network)
+            web = WebServer(settings, calls, servicers, lambda: cluster.network)
             self.url = await web.start()
             self._cleanup.push_async_callback(web.stop)
-        self._cleanup.push_async_callback(calls.drain)
+        self._cleanup.push_async_callback(lambda: calls.drain(self._drain_s))
         self._cleanup.push_async_callback(checks.enter_graceful_shutdown)
         self._cleanup.callback(log, logging.INFO, "draining")
+        tasks.keep_running(monitor.await_the_end, daemons, self._fail)
         version = metrics.status.network.version
         ports = {"address": address, "health_address": probes, "metrics_port": metrics_port}
         log(logging.INFO, "serving", **ports, url=self.url, version=version)
         return address
 
     async def stop(self) -> None:
-        await self._cleanup.aclose()
+        await self._start_stopping()
+
+    def _start_stopping(self) -> asyncio.Task[None]:
+        self._stopping = self._stopping or asyncio.create_task(self._cleanup.aclose())
+        return self._stopping
+
+    def _fail(self, cause: str) -> None:
+        log(logging.ERROR, "failed", cause=cause)
+        self._drain_s = 0.0
+        self._start_stopping()
+        self._on_failure(cause)
 
     def _listen(
         self, server: grpc.aio.Server, port: int, tls: grpc.ServerCredentials | None

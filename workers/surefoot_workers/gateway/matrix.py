@@ -10,7 +10,7 @@ from surefoot_workers import limits, reading
 from surefoot_workers.gateway.admission import Admission
 from surefoot_workers.gateway.cluster import Cluster
 from surefoot_workers.gateway.request_queue import Ticket
-from surefoot_workers.protocol import PATH, MatrixPart
+from surefoot_workers.protocol import PATH, MatrixPart, Published
 
 _ROUTE_ROWS = 64
 """Each is a search, and an interactive request waits for the part that an actor is on."""
@@ -20,16 +20,17 @@ async def parts(
     request: MatrixRequest, admission: Admission, cluster: Cluster
 ) -> AsyncGenerator[MatrixResponse, None]:
     _check(request)
+    newest: Published = await cluster.ask("newest")
+    await cluster.catch_up(newest.pin.network)
     admission.time_set(request.conditions)
-    pin = await cluster.ask("pin")
     ahead: deque[Ticket] = deque()
     try:
         for first_row, column, part in _cut(request):
             # The call's own deadline ends this generator, and so all its tickets.
             ticket = admission.ticket("Matrix", part, limits.MAX_TIMEOUT_S, bulk=True)
-            ticket.part = MatrixPart(pin, first_row, column)
+            ticket.part, ticket.network = MatrixPart(newest.pin, first_row, column), newest.stored
             ahead.append(ticket)
-            await admission.queue.put_when_room(ticket)
+            await admission.queue.line_up(ticket)
             if len(ahead) > 2 * cluster.counts[PATH]:
                 yield MatrixResponse.FromString(await ahead.popleft().reply)
         while ahead:

@@ -5,13 +5,13 @@ import heapq
 import itertools
 import math
 import secrets
-from collections import defaultdict, deque
+from collections import OrderedDict, defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from surefoot_workers import limits
 from surefoot_workers.errors import CallError, refused, too_late
-from surefoot_workers.protocol import PATH, MatrixPart, PolicyKey
+from surefoot_workers.protocol import PATH, MatrixPart, PolicyKey, Ref
 
 _ids = itertools.count(secrets.randbits(62))
 """Actors serve several gateways, whose numbers must not meet."""
@@ -29,6 +29,10 @@ class Ticket:
     time_set: str | None = None
     key: PolicyKey | None = None
     part: MatrixPart | None = None
+    network: Ref = None
+    """That of `part`. The reference keeps it in the object store, whatever is reloaded."""
+    roads: str | None = None
+    """Those that its edge numbers refer to; and once it is answered, those of its reply."""
     lookup: bool = False
     """True if the answer is read from the policy of `key`."""
     lane: str = PATH
@@ -38,6 +42,7 @@ class Ticket:
     due: float = 0.0
     waiting: bool = False
     crashes: int = 0
+    """The actors that were lost while they had it."""
     on_abandoned: Callable[[], object] | None = None
     """Set while an actor works on it."""
 
@@ -63,10 +68,11 @@ class RequestQueue:
         self._depths: defaultdict[str, int] = defaultdict(int)
         self._heaps: defaultdict[str, list[tuple[bool, float, int, Ticket]]] = defaultdict(list)
         self._idle: defaultdict[str, list[asyncio.Future[None]]] = defaultdict(list)
-        self._patient: dict[bool, deque[tuple[Ticket, asyncio.Future[None]]]] = {
-            False: deque(),
-            True: deque(),
+        self._patient: dict[bool, OrderedDict[Ticket, asyncio.Future[None]]] = {
+            False: OrderedDict(),
+            True: OrderedDict(),
         }
+        """Those that wait for room, by whether they are bulk work."""
 
     def put(self, ticket: Ticket) -> None:
         """Takes the ticket, or refuses it at once."""
@@ -74,21 +80,18 @@ class RequestQueue:
             self.refused += 1
             retry_after_s = min(max(self.depth * self.seconds_each / 2, 0.05), 5.0)
             raise refused("the service is busy: its queue is full", retry_after_s)
+        self._time(ticket)
         self._admit(ticket)
 
-    async def put_when_room(self, ticket: Ticket) -> None:
-        """For streams, whose senders are slowed down and not refused."""
-        if self._has_room(ticket) and not self._patient[ticket.bulk]:
-            self._admit(ticket)
-            return
-        admitted: asyncio.Future[None] = asyncio.Future()
-        self._patient[ticket.bulk].append((ticket, admitted))
+    def line_up(self, ticket: Ticket) -> asyncio.Future[None]:
+        """For streams, whose senders are slowed down and not refused.
+
+        The result is done when the ticket has got room, or has ended while it waited.
+        """
+        self._time(ticket)
+        admitted = self._patient[ticket.bulk][ticket] = asyncio.Future()
         self._admit_patient()
-        try:
-            await admitted
-        except asyncio.CancelledError:
-            ticket.reply.cancel()
-            raise
+        return admitted
 
     def put_back(self, ticket: Ticket) -> None:
         """A ticket that was accepted is never refused."""
@@ -131,12 +134,9 @@ class RequestQueue:
         fits = self._bytes + len(ticket.request) <= limits.MAX_QUEUE_BYTES // share
         return fits and self.depth < self.capacity // share
 
-    def _admit(self, ticket: Ticket) -> None:
+    def _time(self, ticket: Ticket) -> None:
+        """Ends the ticket at its deadline, wherever it is then, and tidies up after any end."""
         loop = asyncio.get_running_loop()
-        if not ticket.bulk:
-            self.last_interactive = loop.time()
-        # A far deadline must not let later requests overtake this one for ever.
-        ticket.due = min(ticket.deadline, loop.time() + limits.DEFAULT_TIMEOUT_S)
         expiry = loop.call_at(ticket.deadline, lambda: ticket.settle(too_late()))
 
         def ended(reply: asyncio.Future[bytes]) -> None:
@@ -148,19 +148,32 @@ class RequestQueue:
                 self._count(ticket, -1)
                 ticket.request = b""  # It stays in the heap until it comes to the top.
                 self._admit_patient()
+            elif ticket in self._patient[ticket.bulk]:
+                self._stop_waiting(ticket)
+                self._admit_patient()
             elif ticket.on_abandoned:
                 ticket.on_abandoned()
 
         ticket.reply.add_done_callback(ended)
+
+    def _admit(self, ticket: Ticket) -> None:
+        now = asyncio.get_running_loop().time()
+        if not ticket.bulk:
+            self.last_interactive = now
+        # A far deadline must not let later requests overtake this one for ever.
+        ticket.due = min(ticket.deadline, now + limits.DEFAULT_TIMEOUT_S)
         self.put_back(ticket)
 
     def _admit_patient(self) -> None:
         for line in self._patient.values():
-            while line and (line[0][1].done() or self._has_room(line[0][0])):
-                ticket, admitted = line.popleft()
-                if not admitted.done():
-                    self._admit(ticket)
-                    admitted.set_result(None)
+            while line and self._has_room(ticket := next(iter(line))):
+                self._stop_waiting(ticket)
+                self._admit(ticket)
+
+    def _stop_waiting(self, ticket: Ticket) -> None:
+        admitted = self._patient[ticket.bulk].pop(ticket)
+        if not admitted.done():
+            admitted.set_result(None)
 
     def _count(self, ticket: Ticket, change: int) -> None:
         ticket.waiting = change > 0

@@ -62,12 +62,16 @@ class RouteStream:
     async def _read(self, requests: AsyncIterator[StreamRoutesRequest]) -> None:
         async for request in requests:
             limits.check_count(request.trips, limits.MAX_TRIPS_A_MESSAGE, "trips")
+            # All join the line at once, so that none outwaits its deadline behind another.
+            started, admissions = time.perf_counter(), []
             for trip in request.trips:
                 await self._window.acquire()
-                await self._accept(trip)
+                admissions.append(self._accept(trip, started))
+            for admitted in filter(None, admissions):
+                await admitted
 
-    async def _accept(self, request: Trip) -> None:
-        started = time.perf_counter()
+    def _accept(self, request: Trip, started: float) -> asyncio.Future[None] | None:
+        """Its time runs from `started`, when its message was read."""
         try:
             if len(request.id) > limits.MAX_ID_CHARACTERS:
                 request.id = request.id[: limits.MAX_ID_CHARACTERS]
@@ -82,7 +86,8 @@ class RouteStream:
             )
         except Exception as error:
             self._reply(request.id, call_error(error), started)
-            return
+            return None
+        ticket.deadline -= time.perf_counter() - started
         trip_id = request.id
 
         def ended(reply: asyncio.Future[bytes]) -> None:
@@ -94,7 +99,7 @@ class RouteStream:
 
         self._tickets.add(ticket)
         ticket.reply.add_done_callback(ended)
-        await self._admission.queue.put_when_room(ticket)
+        return self._admission.queue.line_up(ticket)
 
     def _reply(self, trip_id: str, result: bytes | CallError, started: float) -> None:
         reply, error = self._finished.replies.add(id=trip_id), None

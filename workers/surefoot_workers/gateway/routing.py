@@ -57,11 +57,14 @@ class RoutingService(routing_pb2_grpc.RoutingServiceServicer):
     async def Guide(
         self, requests: AsyncIterator[pb.GuideRequest], context: Context
     ) -> AsyncIterator[pb.GuideResponse]:
+        roads = None  # Those of the last reply, to which the next `came_by` refers.
         while request := await self._next(requests):
             reply, error, started = pb.GuideResponse(), None, time.perf_counter()
             try:
-                guidance = await self._admission.ask("Guide", request, item_timeout_s(request))
-                reply.guidance.MergeFromString(guidance)
+                ticket = self._admission.ticket("Guide", request, item_timeout_s(request))
+                ticket.roads = roads
+                reply.guidance.MergeFromString(await self._admission.ask(ticket))
+                roads = ticket.roads
             except Exception as failure:
                 error = call_error(failure)
                 reply.error.CopyFrom(error.as_message())
@@ -91,9 +94,8 @@ def _unary_handler(method: str, rpc: Rpc) -> Callable[..., Any]:
     async def handler(service: RoutingService, request: object, context: Context) -> Any:
         reply = rpc.response_type()
         answer = getattr(reply, field.name)
-        answer.MergeFromString(
-            await service._admission.ask(method, request, context.time_remaining())
-        )
+        ticket = service._admission.ticket(method, request, context.time_remaining())
+        answer.MergeFromString(await service._admission.ask(ticket))
         service._count(answer)
         return reply
 

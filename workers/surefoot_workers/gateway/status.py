@@ -8,20 +8,17 @@ from contextlib import suppress
 import ray
 
 from surefoot.v1 import status_pb2 as pb
-from surefoot_engine import Network
 from surefoot_workers.gateway.cluster import Cluster
 from surefoot_workers.gateway.dispatcher import Dispatcher
 from surefoot_workers.gateway.metrics import Metrics
 from surefoot_workers.gateway.request_queue import RequestQueue
+from surefoot_workers.protocol import COORDINATOR
 
 _EVERY_S = 2.0
 
 
 class StatusCollector:
-    def __init__(
-        self, network: Network, queue: RequestQueue, dispatcher: Dispatcher, cluster: Cluster
-    ) -> None:
-        self._network = network
+    def __init__(self, queue: RequestQueue, dispatcher: Dispatcher, cluster: Cluster) -> None:
         self._queue = queue
         self._dispatcher = dispatcher
         self._cluster = cluster
@@ -34,6 +31,10 @@ class StatusCollector:
 
     async def take(self) -> pb.ServiceStatus:
         described, progress = await asyncio.gather(self._cluster.describe(), self._progress())
+        if (coordinator := described[COORDINATOR]) and coordinator.network:
+            with suppress(TimeoutError):
+                async with asyncio.timeout(_EVERY_S):
+                    await self._cluster.catch_up(coordinator.network)
         status = pb.ServiceStatus(
             uptime_s=time.monotonic() - self._started,
             queue=self._queue_info(),
@@ -54,6 +55,8 @@ class StatusCollector:
         return status
 
     async def _progress(self) -> pb.Preprocessing | None:
+        if not self._cluster.is_up(COORDINATOR):
+            return None
         with suppress(ray.exceptions.RayError, TimeoutError):
             async with asyncio.timeout(_EVERY_S):
                 return pb.Preprocessing.FromString(
@@ -62,9 +65,11 @@ class StatusCollector:
         return None
 
     def _network_info(self, version: int) -> pb.NetworkInfo:
-        network, trip = self._network, self._network.times.trip
+        network = self._cluster.network
+        trip = network.times.trip
         return pb.NetworkInfo(
             version=version,
+            id=self._cluster.network_id,
             node_count=network.node_count,
             edge_count=network.edge_count,
             step_s=network.step_s,
