@@ -45,6 +45,11 @@ def measure(page, url):
         for each in ids:
             page.wait_for_selector(f"#{each}[aria-busy=false]")
 
+    browser = page.context.browser.new_browser_cdp_session()
+
+    def browser_cpu_s():
+        return sum(p["cpuTime"] for p in browser.send("SystemInfo.getProcessInfo")["processInfo"])
+
     def open_map():
         page.goto(url)
         page.wait_for_selector("#asking")
@@ -61,7 +66,9 @@ def measure(page, url):
         figures[f"{name}_kB"] = float(page.evaluate(LOADED, ending))
     for step in "idle", "drag", "zoom", "slide":
         settle("map")
+        before_s = browser_cpu_s()
         frames_ms = page.evaluate(PLAY, [step, FRAMES])
+        figures[f"{step}_frame_cpu_ms"] = 1000 * (browser_cpu_s() - before_s) / FRAMES
         for name, level in ("median", 50), ("p95", 95), ("worst", 100):
             figures[f"{step}_frame_{name}_ms"] = float(np.percentile(frames_ms, level))
     figures["sharp_again_s"] = timed(lambda: (page.click("#zoom-out"), settle("map")))[1]
