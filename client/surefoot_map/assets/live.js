@@ -62,7 +62,7 @@ function notesOn(answer) {
     departure && network.timeZone && `Clock times are those of ${network.timeZone}.`,
     departure && !network.timeZone && "This network's travel times are the same at every hour.",
     network.modelled && "The travel times are modelled, not measured.",
-    network.restsOn,
+    network.restsOn && `The chances rest on ${network.restsOn}.`,
   ].filter(Boolean);
 }
 

@@ -31,19 +31,20 @@ function createPlaces(list, onChange) {
     });
     field.setAttribute("list", "nodes");
     if (role === "Stop") {
-      const due = append(row, "input", "", {
+      const label = append(row, "label", "Due");
+      const due = append(label, "input", "", {
         className: "due",
         type: "number",
         min: 0,
         step: "any",
         value: place.due_s === null ? "" : place.due_s / 60,
-        placeholder: "Due, min",
         ariaLabel: `Minutes after leaving by which ${letter(k)} is due`,
         onchange() {
           place.due_s = due.value ? 60 * due.valueAsNumber : null;
           onChange({ keepBudget: true });
         },
       });
+      label.append("min");
     }
     append(row, "button", "×", { ariaLabel: `Remove ${letter(k)}`, onclick: () => change(() => places.splice(k, 1)) });
   }

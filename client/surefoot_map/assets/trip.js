@@ -3,7 +3,7 @@ function fillCard(name, chance, modelled, { via, expected_time_s, distance_m }) 
   write(`${name}-chance`, formatChance(chance, modelled));
   write(`${name}-via`, via);
   byId(`${name}-via`).title = via;
-  write(`${name}-mean`, `${formatMean(expected_time_s)} on average${distance_m ? `, ${formatDistance(distance_m)}` : ""}`);
+  write(`${name}-mean`, `${distance_m ? `${formatDistance(distance_m)}, ` : ""}${formatMean(expected_time_s)} on average`);
 }
 
 function showBudget(budget) {
