@@ -33,6 +33,7 @@ def test_it_takes_only_tls_with_a_trusted_certificate(secured, keys):
         ("POST", ADMIN + "UpdateTraffic", [401, 401, 403, 400]),
         ("POST", ADMIN + "WatchPreprocessing", [401, 401, 403, 400]),
         ("GET", "/roads", [401, 401, 200, 200]),
+        ("GET", "/healthz", [200, 200, 200, 200]),
         ("GET", "/", [200, 200, 200, 200]),
     ],
 )

@@ -20,8 +20,8 @@ from surefoot.v1 import common_pb2, routing_pb2
 from surefoot.v1.routing_pb2_grpc import RoutingServiceStub
 from surefoot_engine.city import generate_city
 from surefoot_workers import limits
-from surefoot_workers.gateway.gateway import SERVICES
-from tests.http_calls import ADMIN, ROUTING, call, connect, receive, send, trip, url_of
+from surefoot_workers.gateway.health import SERVICES
+from tests.http_calls import ADMIN, call, connect, receive, send, trip, url_of
 from tests.services import PATIENCE_S, Service, eventually, paused
 
 QUEUE_SIZE, MAX_STREAMS = 4, 2
@@ -367,12 +367,13 @@ def test_stopping_answers_what_was_accepted_and_refuses_the_rest(service, ask):
     say(POSITION)
     guidance = vehicle.getresponse()
     guidance.readline()
+    assert ask("/healthz", method="GET").status == 200
     with paused(service, "path-0"):
-        accepted = send(connect(service), ROUTING + "Frontier", trip())
+        accepted = send(connect(service), "Frontier", trip())
         queue_until(service, lambda queue: queue.running)
         service.process.send_signal(signal.SIGTERM)
         assert json.loads(guidance.readline())["code"] == "unavailable"
-        assert ask("Route", ROUTE).status == 503
+        assert ask("Route", ROUTE).status == ask("/healthz", method="GET").status == 503
     assert receive(accepted).json["frontier"]["status"] == "STATUS_OK"
     vehicle.close()
     assert service.process.wait() == 0

@@ -1,18 +1,20 @@
 """The live map, in a real browser, against a service that needs a token."""
 
+import csv
 import math
 import re
 import threading
 from datetime import datetime
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from urllib.parse import urlencode
 
 import pytest
 from playwright.sync_api import expect
 
 from surefoot_cli.terminal import format_chance, format_distance
 from surefoot_client import Client
-from surefoot_engine import Router, Stop, TrafficRow, load_network
+from surefoot_engine import Router, Stop, TrafficRow, load_network, save_network
 from tests.browsers import BEST, FASTEST, SIDE_STREET, pixels
 from tests.http_calls import url_of
 from tests.services import PATIENCE_S, Service
@@ -266,3 +268,25 @@ def test_it_follows_traffic(visit, router, admin):
     slowed = admin.route("home", "airport", route.budget_s)
     assert slowed.probability < route.probability - 0.01
     expect_chances(page, slowed)
+
+
+def test_it_follows_a_reload_to_a_network_without_coordinates(visit, service, admin, tmp_path):
+    origin, destination = "</title></script><img src=x>", "a&at=b#c <!--"
+    street = '<script>document.body.remove()</script>" onclick="x'
+    with open(tmp_path / "edges.csv", "w", newline="") as file:
+        csv.writer(file).writerows(
+            [("from", "to", "name", "samples_s"), (origin, destination, street, "50 100")]
+        )
+    page = settled(visit(TRIP))
+    save_network(load_network(tmp_path / "edges.csv"), service.folder)
+    admin.reload()
+    expect(page.locator("#hint")).to_contain_text("no coordinates")
+    expect(page.locator("#hint")).to_contain_text(origin)
+    expect(page.locator("#problem")).to_contain_text("has no node")
+
+    page.goto(f"{url_of(service)}/#" + urlencode({"at": [origin, destination], "budget": 60}, True))
+    expect(page.locator("#best-chance")).to_have_text("50.0%")
+    expect(page.locator("#steps bdi")).to_have_text([street])
+    expect(page.locator("#best-via")).to_have_text(f"via {street}")
+    assert places(page) == [origin, destination]
+    assert (page.locator("img").count(), page.locator("script").count()) == (0, 2)

@@ -94,7 +94,7 @@ class Gateway:
             from surefoot_workers.web.server import WebServer  # Its library is slow to import.
 
             servicers = dict(zip(SERVICES, (routing, admin), strict=True))
-            web = WebServer(settings, calls, servicers, lambda: cluster.network)
+            web = WebServer(settings, calls, servicers, lambda: cluster.network, checks)
             self.url = await web.start()
             self._cleanup.push_async_callback(web.stop)
         self._cleanup.push_async_callback(lambda: calls.drain(self._drain_s))

@@ -36,7 +36,6 @@ _STATUSES = {
     StatusCode.DEADLINE_EXCEEDED: 504,
 }
 _WORTH_PACKING_BYTES = 1024
-_LAST_LINE_S = 5.0
 
 
 class HttpError(CallError):
@@ -57,9 +56,8 @@ class Call:
         self._name = name
         self._calls = calls
         self._status: int | None = None
-        self._id = re.sub(
-            "[^ -~]", "?", request.headers.get(REQUEST_ID, "")[:128]
-        ) or secrets.token_hex(8)
+        given_id = re.sub("[^ -~]", "?", request.headers.get(REQUEST_ID, "")[:128])
+        self._id = given_id or secrets.token_hex(8)
         self._headers = {"X-Request-Id": self._id}
         self._stream: StreamResponse | None = None
 
@@ -104,13 +102,12 @@ class Call:
         transport = self.request.transport
         if self.error and transport and not transport.is_closing():
             # The status has gone out as 200. Without the last chunk, no caller takes it for whole.
-            with suppress(ConnectionError, TimeoutError):
-                async with asyncio.timeout(_LAST_LINE_S):
-                    await self._stream.write(_as_json(self.error))
+            with suppress(CallError):
+                await self._write_line(_as_json(self.error))
             transport.close()
         return self._stream
 
-    # The rest is what the servicers ask of a context.
+    # What follows is what the servicers ask of a context.
 
     def invocation_metadata(self) -> list[tuple[str, str]]:
         return [
@@ -139,13 +136,18 @@ class Call:
             self._headers["Retry-After"] = str(math.ceil(self.error.retry_after_s))
 
     async def write(self, message: Message) -> None:
-        line = await messages.write(message, messages.JSON)
+        await self._write_line(await messages.write(message, messages.JSON))
+
+    async def _write_line(self, line: bytes) -> None:
         try:
             if self._stream is None:
                 self._stream = StreamResponse(headers={"Content-Type": messages.LINES})
                 await self._stream.prepare(self.request)
-            await self._stream.write(line)
-        except ConnectionError:
+            async with asyncio.timeout(limits.HTTP_SILENCE_S):
+                await self._stream.write(line)
+        except (ConnectionError, TimeoutError):
+            if self.request.transport:
+                self.request.transport.abort()
             raise CallError(StatusCode.CANCELLED, "the caller has gone") from None
 
 

@@ -76,9 +76,8 @@ class HttpRpc:
             try:
                 message = await messages.read(line, messages.JSON, self._request_type())
             except InvalidArgumentError as error:
-                raise InvalidArgumentError(
-                    f"{error.message} (line {number})", error.field
-                ) from None
+                complaint = f"{error.message} (line {number})"
+                raise InvalidArgumentError(complaint, error.field) from None
             yield message
 
 

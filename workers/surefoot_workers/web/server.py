@@ -3,10 +3,12 @@
 import logging
 import socket
 from collections.abc import Awaitable, Callable, Mapping
+from typing import Any
 
 from aiohttp.http import HttpProcessingError
-from aiohttp.web import Application, AppRunner, Request, SockSite, StreamResponse
+from aiohttp.web import Application, AppRunner, Request, Response, SockSite, StreamResponse
 from google.protobuf import descriptor_pool
+from grpc_health.v1.health_pb2 import HealthCheckRequest, HealthCheckResponse
 
 from surefoot._credentials import is_loopback
 from surefoot_engine import Network
@@ -40,10 +42,15 @@ class WebServer:
         calls: Calls,
         servicers: Mapping[str, object],
         network: Callable[[], Network],
+        checks: Any,
     ) -> None:
-        """`servicers` are by the full names of their services. `network` gives the one in force."""
+        """`servicers` are by the full names of their services, and `checks` is that of health.
+
+        `network` gives the one in force.
+        """
         self._settings = settings
         self._calls = calls
+        self._checks = checks
         self._hosts = [*settings.security.allowed_hosts]
         if not is_loopback(settings.host):
             self._hosts.append(settings.host.lower())
@@ -52,6 +59,7 @@ class WebServer:
         self._routes: dict[str, tuple[tuple[str, ...], Handler]] = {
             "/": (("GET", "HEAD"), live_map.page),
             "/roads": (("GET", "HEAD"), live_map.roads),
+            "/healthz": (("GET", "HEAD"), self._health),
         }
         for name, servicer in servicers.items():
             for method in descriptor_pool.Default().FindServiceByName(name).methods:
@@ -102,6 +110,12 @@ class WebServer:
             # One label for all, or callers could make up labels for the metrics.
             return Call(request, "HTTP", self._calls).refuse(error)
         return await handler(request)
+
+    async def _health(self, _: Request) -> StreamResponse:
+        """For balancers that cannot ask over gRPC."""
+        status = (await self._checks.Check(HealthCheckRequest(), None)).status
+        text = HealthCheckResponse.ServingStatus.Name(status) + "\n"
+        return Response(status=200 if status == HealthCheckResponse.SERVING else 503, text=text)
 
 
 async def _add_headers(_: Request, response: StreamResponse) -> None:
