@@ -15,6 +15,7 @@ from playwright.sync_api import expect
 from surefoot_cli.terminal import format_chance, format_distance
 from surefoot_client import Client
 from surefoot_engine import Router, Stop, TrafficRow, load_network, save_network
+from surefoot_engine.city import generate_city
 from tests.browsers import BEST, FASTEST, SIDE_STREET, pixels
 from tests.http_calls import url_of
 from tests.services import PATIENCE_S, Service
@@ -23,7 +24,7 @@ from tests.workers.living import write_city
 TOKEN, ADMIN_TOKEN = "a-token-for-questions", "a-token-for-the-admin"
 TRIP = "at=home&at=airport"
 
-expect.set_options(timeout=60_000)
+expect.set_options(timeout=1000 * PATIENCE_S)
 
 
 @pytest.fixture(scope="module")
@@ -55,6 +56,7 @@ def visit(browser, service):
     def open_map(link="", token=TOKEN, size=(1280, 760), **device):
         viewport = dict(zip(("width", "height"), size, strict=True))
         page = browser.new_page(viewport=viewport, color_scheme="light", **device)
+        page.set_default_timeout(1000 * PATIENCE_S)
         page.on("pageerror", lambda error: complaints.append(error))
         page.on("console", lambda line: "status of 4" in line.text or complaints.append(line.text))
         page.on("request", lambda sent: sent.url.startswith(url) or complaints.append(sent.url))
@@ -268,6 +270,18 @@ def test_it_follows_traffic(visit, router, admin):
     slowed = admin.route("home", "airport", route.budget_s)
     assert slowed.probability < route.probability - 0.01
     expect_chances(page, slowed)
+
+
+def test_a_reload_redraws_the_roads_and_keeps_the_view(visit, service, router, admin):
+    page = settled(visit(TRIP))
+    before, home = pixels(page, SIDE_STREET), pixel_of(page, router, "home")
+    save_network(generate_city(nodes=900).network(), service.folder)
+    admin.reload()
+    expect(page.locator("#sets")).to_be_hidden()
+    budget_s = float(settled(page).input_value("#slider"))
+    expect_chances(page, admin.route("home", "airport", budget_s))
+    assert len(pixels(page, SIDE_STREET) - before) > 1000
+    assert pixel_of(page, router, "home") == pytest.approx(home, abs=1)
 
 
 def test_it_follows_a_reload_to_a_network_without_coordinates(visit, service, admin, tmp_path):
