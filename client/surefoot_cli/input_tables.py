@@ -50,9 +50,11 @@ _TRIP = {
     "factor": ("factor", "congestion_factor"),
 }
 _LOOKALIKES = {
-    "budget_s": r"(\w+_)?(budget|time_left|time_limit|time_allowed|sla)(_\w+)?|time|remaining"
+    "budget_s": r"(\w+_)?([a-z]*budget|time_left|time_limit|time_allowed|sla)(_\w+)?|time|remaining"
+    r"|within|(max\w*|allowed|promised?)_(travel_time|duration)"
     r"|((time|max\w*|allowed|available|target|promised?)_)?(s|seconds|mins?|minutes|h|hours)",
-    "probability": r"\w*(target|wanted|required|min)_\w*(probability|chance|reliability)\w*",
+    "probability": r"\w*(target|wanted|required|min)_\w*(probability|chance|reliability)\w*"
+    r"|certainty",
     "depart_at": r"(\w+_)?(depart(ure|ing|s)?|leav(e|es|ing))(_\w+)?|etd",
     "arrive_by": r"(\w+_)?(deadline|arrive|arrival|promised)(_\w+)?|(time_)?window(_end)?",
 }

@@ -55,7 +55,18 @@ def test_a_rows_own_budget_wins_over_the_option(cli, roads, table, header, cell,
 
 
 @pytest.mark.parametrize(
-    "column", ["Budget (Minuten)", "Max (min)", "window_end", "planned_departure", "via"]
+    "column",
+    [
+        "Budget (Minuten)",
+        "Max (min)",
+        "window_end",
+        "planned_departure",
+        "via",
+        "within",
+        "max_duration",
+        "Zeitbudget",
+        "certainty",
+    ],
 )
 def test_a_column_that_looks_like_part_of_the_question_is_refused(refusal, roads, table, column):
     trips = table(f"from,to,{column}\nhome,airport,15")

@@ -31,8 +31,13 @@ _ALIASES: dict[str, Sequence[str]] = {
     "road_class": ("road_class", "highway", "facility_type"),
     "signals": ("signals",),
 }
-_CHANGES_TIMES = r"(time_|congestion_|traffic_)?(factor|multiplier)|(\w+_)?(delay|penalty)(_\w+)?"
-_SPREADS = r"(\w+_)?(cv|spread|p\d\d|q\d\d|percentile|(max|worst)_time|time_max)(_\w+)?|max_(s|min)"
+_CHANGES_TIMES = (
+    r"(time_|congestion_|traffic_)?(factor|multiplier)|(\w+_)?(delay|penalty|slowdown)(_\w+)?"
+)
+_SPREADS = (
+    r"(\w+_)?(cv|spread|uncertainty|plus_minus|p\d\d|q\d\d|percentile|(max|worst)_time|time_max)"
+    r"(_\w+)?|(max|worst|worst_case)_(s|min)"
+)
 _SHORTEST_GMNS_M = 10
 """If most links are shorter than this, their lengths are not in metres."""
 

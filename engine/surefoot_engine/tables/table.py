@@ -166,6 +166,8 @@ class Table:
         if values is None:
             filled = self._present(column, required)
             rows = np.flatnonzero(filled)
+            if "#N/A" in self.cells.get(column, ()):  # A look-up that failed, not a blank.
+                self._remark_empty(column, "#N/A")
             words = list(compress(self.cells.get(column, ()), filled.tolist()))
             values = np.full(len(self), np.nan)
             values[rows] = self._parse(words, reader, rows.item)
@@ -189,7 +191,7 @@ class Table:
         try:
             values = self.numbers(column, least, most, required=False).tolist()
             if said := sorted(_NO_VALUE.intersection(self.cells.get(column, ())) - {"", "-"}):
-                remark(f"{self.name}, column {self.labels[column]}: {said[0]} is read as empty")
+                self._remark_empty(column, said[0])
             return [value if value == value else None for value in values]
         except DataError as error:
             if len(self) == 1:
@@ -236,6 +238,9 @@ class Table:
             raise self.error(0, column, "the header needs a unit, such as (s) or (min)")
         with np.errstate(over="ignore"):
             return first, values.reshape(-1, len(parts)) * scales
+
+    def _remark_empty(self, column: str, word: str) -> None:
+        remark(f"{self.name}, column {self.labels.get(column, column)}: {word} is read as empty")
 
     def _present(self, column: str, required: bool) -> Bools:
         filled = self.filled(column)

@@ -59,6 +59,8 @@ class Values:
         if math.isnan(value):
             raise ValueError("is not a number")
         if math.isnan(scale) and value != 0:
+            if self.unit in CLOCK_FACES:
+                raise ValueError("is not written as its header says, such as 0:15")
             stem = "_".join(names.words(self.label))
             usual = [name for name in ("s", "min", "m", "km", "kph", "mph", "kg") if name in units]
             choices = " or ".join(f"{stem}_{name}" for name in usual[:2])

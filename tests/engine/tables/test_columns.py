@@ -59,6 +59,7 @@ def test_a_duration_is_read_in_the_unit_of_its_cell_or_else_its_header(header, c
     [
         ("budget_s\n12:30", "could mean 12h30m or 12m30s"),
         ("limit\n15", "has no unit; call the column limit_s or limit_min"),
+        ("budget (h:mm)\n15", "is not written as its header says"),
         ("budget_s\n15 km", "is not a number, nor a duration"),
         ("budget_s,budget_min\n1800,15", "line 2, column budget_s: '1800' disagrees with budget_m"),
         ("budget_min,budget_max\n1,2", "could be a minimum or minutes"),
@@ -119,7 +120,18 @@ def test_a_two_way_road_gets_its_other_direction_unless_it_has_a_row(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "column", ["factor", "delay_min", "time_set", "p95_s", "closed_until", "probability"]
+    "column",
+    [
+        "factor",
+        "delay_min",
+        "time_set",
+        "p95_s",
+        "closed_until",
+        "probability",
+        "slowdown",
+        "worst_s",
+        "uncertainty",
+    ],
 )
 def test_an_edge_column_that_would_change_the_times_is_refused(tmp_path, column):
     with pytest.raises(DataError, match=f"edges.csv, column {column}: "):
@@ -198,6 +210,11 @@ def test_traffic_takes_usual_names_and_reports_the_rest(with_sets, tmp_path):
         update = parse_traffic(f"from_osm_id,to_osm_id,{header}\n1,2,5".encode())
         assert update.speed_kph == pytest.approx([kph])
     assert parse_traffic(b"1,2,5,0.3\n").unread_columns == ("column 4",)
+
+
+def test_a_failed_look_up_is_not_taken_for_an_empty_cell_in_silence():
+    update = parse_traffic(b"from,to,factor,closed\na,b,#N/A,false\n")
+    assert update.table_notes == ("traffic, column factor: #N/A is read as empty",)
 
 
 @pytest.mark.parametrize("column", ["delay_s", "valid_until", "start_time", "both_ways", "sd_s"])
