@@ -75,8 +75,9 @@ spec:
             grpc: {port: 50052}
             periodSeconds: 5
             timeoutSeconds: 3
+          # Not health, which also fails while the workers are away: a restart would not help.
           livenessProbe:
-            grpc: {port: 50052}
+            tcpSocket: {port: 50052}
             timeoutSeconds: 5
             failureThreshold: 6
           lifecycle:

@@ -55,6 +55,9 @@ def test_a_core_and_a_half_with_the_shared_memory_of_compose(serve):
     assert service.path_actors <= 2 and '"warning"' not in service.stderr
     assert service.client.status().cache.capacity_bytes == 512 << 20
 
+    service.client.scale(policy_actors=3)
+    assert "warm policies may go to disk" in service.stderr
+
 
 def test_half_a_core_with_too_little_shared_memory_for_the_cache(serve):
     service = serve(V1.format(50_000), "256m")

@@ -154,7 +154,8 @@ def test_the_pods(hosts, keys, mount):
     hosts.wait_for(GATEWAY, "Serving")
 
     probes = "startupProbe", "readinessProbe", "livenessProbe"
-    (port,) = {container[probe]["grpc"]["port"] for probe in probes}
+    (port,) = {container[probe]["grpc"]["port"] for probe in probes[:2]}
+    assert container["livenessProbe"]["tcpSocket"]["port"] == port
     assert is_healthy(hosts, 1, f"{SUBNET}{GATEWAY}:{port}")
     for number, group in nodes.items():
         (port,) = {files.container(group["template"])[p]["tcpSocket"]["port"] for p in probes}
