@@ -99,3 +99,9 @@ def test_a_point_wins_over_an_address_but_not_over_a_node(table, caplog):
 def test_a_lookup_that_failed_does_not_take_the_default_in_silence(table, caplog):
     assert read_trips(table("from,to,budget_min\na,b,#N/A\n"), 60.0)[0].trip.budget_s == 60
     assert "column budget_min: #N/A is read as empty" in caplog.text
+
+
+def test_a_row_of_units_beside_a_heading_does_not_leave_minutes_as_seconds(table):
+    fleet = table("id,lat,lon,heading,time_left\n-,deg,deg,deg,min\nvan,52.4,-1,90,15\n")
+    with pytest.raises(DataError, match="line 2: this is a row of units"):
+        read_vehicles(fleet, None)

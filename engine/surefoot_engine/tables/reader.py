@@ -149,8 +149,10 @@ def _refuse_units(first_row: list[str], header: Header, where: str) -> None:
     """Else the row would fail alone, and those below it be read in the wrong unit."""
     cells = {at: "".join(words(cell)) for at, cell in enumerate(first_row) if cell.strip()}
     given = [column for column, (at, *_) in header.positions.items() if at in cells]
-    measures = all(units_of(column) or column.endswith(("lat", "lon")) for column in given)
-    if given and measures and ALL_UNITS.issuperset(cells.values()):
+    measures = [c for c in given if units_of(c) or c.endswith(("lat", "lon", "heading"))]
+    # A dash under a name is no unit, and no name either.
+    has_name = any(cells[header.positions[c][0]] for c in given if c not in measures)
+    if measures and not has_name and ALL_UNITS.issuperset(cells.values()):
         raise DataError(f"{where}: this is a row of units; put each in its header, as Time (min)")
 
 

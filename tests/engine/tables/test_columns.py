@@ -64,6 +64,7 @@ def test_a_duration_is_read_in_the_unit_of_its_cell_or_else_its_header(header, c
         ("budget_s,budget_min\n1800,15", "line 2, column budget_s: '1800' disagrees with budget_m"),
         ("budget_min,budget_max\n1,2", "could be a minimum or minutes"),
         ("id,time_left\n,min\na,15", "line 2: this is a row of units"),
+        ("id,time_left\n-,min\na,15", "line 2: this is a row of units"),
         ("id,time_left\n,-\na,15", "line 2: this is a row of units"),
         ("id,budget_s\na,1\nTotal,", "if this is a row of totals, remove it"),
     ],
