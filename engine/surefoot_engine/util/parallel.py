@@ -30,7 +30,7 @@ _MOST_PROCESSES = 16
 
 
 def in_order(
-    work: Callable[[Item], Result], items: Iterable[Item], workers: int | None, chunk: int = 8
+    work: Callable[[Item], Result], items: Iterable[Item], workers: int | None, chunk: int
 ) -> Iterator[Result]:
     """Like `map`, in threads. It reads only a little ahead, so `items` may be endless."""
     count = _count(workers)

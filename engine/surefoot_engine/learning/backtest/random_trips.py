@@ -17,7 +17,7 @@ from surefoot_engine.network.connectivity import connectivity
 from surefoot_engine.network.network import Network
 from surefoot_engine.network.travel_times import TravelTimes
 from surefoot_engine.router import Router
-from surefoot_engine.util.parallel import in_order
+from surefoot_engine.util.parallel import queries_in_order
 
 _TRIES = 50
 """Random pairs of nodes drawn for each trip wanted, since many may not be connected."""
@@ -45,7 +45,7 @@ def judge_random_trips(
         def ask(pair: tuple[str, str], in_set: Router = in_set) -> list[Promise]:
             return promises_for(in_set, *pair)
 
-        for trip, promises in enumerate(in_order(ask, pairs, None, chunk=2)):
+        for trip, promises in enumerate(queries_in_order(ask, pairs, None, len(LEVELS))):
             driven = {edges: replay.drive(edges) for edges in {p.edges for p in promises}}
             for level, least_expected, edges, budget_s in promises:
                 tallies.of(level, least_expected).add(budget_s, *driven[edges])

@@ -19,7 +19,7 @@ from surefoot_engine.learning.backtest.scores import LEVELS, Backtest, Tallies, 
 from surefoot_engine.learning.observed.trips import Trips
 from surefoot_engine.network.segments import distance_m
 from surefoot_engine.router import Router
-from surefoot_engine.util.parallel import in_order
+from surefoot_engine.util.parallel import queries_in_order
 
 
 def judge_recorded(
@@ -45,7 +45,7 @@ def judge_recorded(
             return "a place is malformed, or the trip is past a limit"
 
     failed, budgets_s = defaultdict(list), np.full((len(chosen), len(LEVELS)), np.nan)
-    for at, promises in enumerate(in_order(ask, chosen.tolist(), None)):
+    for at, promises in enumerate(queries_in_order(ask, chosen.tolist(), None, len(LEVELS))):
         row = chosen[at : at + 1]
         if isinstance(promises, str):
             failed[promises].append(row.item())

@@ -26,7 +26,7 @@ from surefoot_engine.network.travel_times import TravelTimes
 from surefoot_engine.results import Route
 from surefoot_engine.router import Router
 from surefoot_engine.util.arrays import F64, I64, Bools
-from surefoot_engine.util.parallel import in_order
+from surefoot_engine.util.parallel import queries_in_order
 
 _FOLDS = 3
 _PERIODS = 60
@@ -99,7 +99,7 @@ def _drive(
     pairs = draw_trips(network, held, queries, seed)
     asked = [(pair, LEVELS[at % len(LEVELS)]) for at, pair in enumerate(pairs)]
     found = []
-    for route in in_order(partial(_ask, Router(network)), asked, None, chunk=2):
+    for route in queries_in_order(partial(_ask, Router(network)), asked, None):
         if route and len(route.edges) >= _LEAST_EDGES and route.quantiles_s[LEVELS[0]] > 0:
             budgets = np.log([route.quantiles_s[level] for level in LEVELS])
             periods, took_s = replay.drive(route.edges)

@@ -16,7 +16,7 @@ from surefoot_engine.learning.observed.trips import Trips
 from surefoot_engine.network.network import Network
 from surefoot_engine.router import Router
 from surefoot_engine.util.arrays import F64, I64
-from surefoot_engine.util.parallel import in_order
+from surefoot_engine.util.parallel import queries_in_order
 
 _WILDEST_GAP = 0.1
 
@@ -34,7 +34,7 @@ def ask_budgets(network: Network, trips: Trips, rows: I64, progress: Progress) -
         except SurefootError:
             return np.nan
 
-    for at, budget_s in enumerate(in_order(ask, range(len(rows)), None, chunk=2)):
+    for at, budget_s in enumerate(queries_in_order(ask, range(len(rows)), None)):
         logs[at, columns[at]] = np.log(budget_s)
         progress("Checking", at + 1, len(rows))
     return logs

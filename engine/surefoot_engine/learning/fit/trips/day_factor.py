@@ -8,7 +8,7 @@ from surefoot_engine.learning.fit.trips.journeys import drop
 from surefoot_engine.learning.observed.trips import Trips
 from surefoot_engine.network.travel_times import Congestion, TravelTimes
 from surefoot_engine.router import Router
-from surefoot_engine.util.parallel import in_order
+from surefoot_engine.util.parallel import queries_in_order
 
 _MOST_TRIPS = 1000
 """Their median is then known to about 1%."""
@@ -29,7 +29,7 @@ def day_factor_of(router: Router, times: TravelTimes, trips: Trips) -> float:
         except SurefootError:
             return np.nan
 
-    logs = np.log(trips.time_s[rows] / list(in_order(usual_s, rows.tolist(), None)))
+    logs = np.log(trips.time_s[rows] / list(queries_in_order(usual_s, rows.tolist(), None)))
     drop(trips, rows[np.isnan(logs)], "a place is not in the network, or cannot be reached")
     trips.require_some()
     seen, noise = float(np.nanmedian(logs)), np.pi / 2 * _TRIP_SPREAD**2 / trips.usable.sum()
