@@ -28,7 +28,8 @@ from surefoot_engine.util.cancellation import Cancellation
 
 MAX_ENDS = 4096
 """Heap space for the ways into or out of the graph that one place has."""
-_FIRST_VALUES = 1 << 20
+_FIRST_VALUES, _MOST_FIRST_VALUES, _VALUES_AN_ARC = 1 << 20, 1 << 25, 40
+"""Room costs no memory until it is used, whereas smaller arrays that were outgrown still do."""
 _KEPT_BYTES = 512 << 20
 _NOT_CANCELLED = Cancellation()
 
@@ -71,7 +72,8 @@ class Workspace:
         def integers() -> I32:
             return np.zeros(vertices, np.int32)
 
-        values = np.empty(_FIRST_VALUES, np.float32)
+        room = 1 << (_VALUES_AN_ARC * arcs).bit_length()
+        values = np.empty(min(max(room, _FIRST_VALUES), _MOST_FIRST_VALUES), np.float32)
         bands = Bands(integers(), integers(), np.zeros(vertices, np.int64), values)
         no_winners, counters = np.empty(0, np.int32), np.zeros(3, np.int64)
         self.solver = Solver(
@@ -79,7 +81,9 @@ class Workspace:
         )
         self.packed = new_packed(vertices, len(values))
         rows, latest = np.empty(4096, LABEL), np.full(vertices, NONE, np.int32)
-        self.labels = Labels(rows, np.empty_like(values), latest, np.zeros(4, np.int64))
+        self.labels = Labels(
+            rows, np.empty(_FIRST_VALUES, np.float32), latest, np.zeros(4, np.int64)
+        )
         self.label_heap = new_heap(len(rows))
         self._fourier = new_fourier(8)
         self._make_buffers(8192)
