@@ -1,7 +1,9 @@
 """Routes and policies on one network, through the public Router, in units of D."""
 
+import multiprocessing
 import statistics
 from collections import defaultdict
+from functools import partial
 
 import numpy as np
 from dense import dense_probability
@@ -10,6 +12,7 @@ from numpy.random import default_rng
 
 from surefoot_engine import Router, Trip, Vehicle
 from surefoot_engine.query.index import prepare_index
+from surefoot_engine.util.machine import cores
 
 GROUP = 10
 """Trips are timed in groups, one kind of query after another, so that drift hits all alike."""
@@ -130,13 +133,27 @@ def textbook(network, cases):
 
 
 def batch(network, cases):
+    """Against one core, and against what the machine gives processes that share nothing."""
     router, trips = Router(network), [Trip(*case.trip) for case in cases]
-    trips *= -(-1000 // len(trips))
-    rates = {1: 0.0, None: 0.0}
-    for workers in [1, None] * 3:
-        seconds = timed(list, router.route_many(trips, workers=workers))[1]
-        rates[workers] = max(rates[workers], len(trips) / seconds)
-    return {"batch_one_core_per_s": rates[1], "batch_all_cores_ratio": rates[None] / rates[1]}
+    trips *= -(-2000 // len(trips))
+
+    def route(workers, some=trips):
+        return list(router.route_many(some, workers=workers))
+
+    def apart():
+        start = partial(multiprocessing.get_context("fork").Process, target=route)
+        processes = [start(args=(1, trips[k :: cores()])) for k in range(cores())]
+        for process in processes:
+            process.start()
+        for process in processes:
+            process.join()
+
+    ways = {"one": partial(route, 1), "all_cores": partial(route, None), "apart": apart}
+    rounds = [{name: timed(way)[1] for name, way in ways.items()} for _ in range(4)]
+    best_s = {name: min(each[name] for each in rounds) for name in ways}
+    one_s = best_s.pop("one")
+    ratios = {f"batch_{name}_ratio": one_s / seconds for name, seconds in best_s.items()}
+    return {"batch_one_core_per_s": len(trips) / one_s} | ratios
 
 
 def memory(network, cases, horizon_s=2500):

@@ -102,13 +102,15 @@ def dispatch(router, unit, random, side=100):
     matrix, matrix_s = timed(
         list, router.matrix(origins, destinations, probability=0.95, values="route")
     )
-    differing = 0
+    alone = router.matrix(origins, destinations, probability=0.95, values="route", workers=1)
+    one_core_s, differing = timed(list, alone)[1], 0
     for cell in random.choice(matrix, 300):
         route = router.budget_for(origins[cell.row], destinations[cell.column], 0.95)
         differing += (cell.budget_s, cell.probability) != (route.budget_s, route.probability)
     fleet = [Vehicle(str(k), point, 600.0) for k, point in enumerate(points)]
     return {
         "matrix_d": matrix_s / unit.median_s,
+        "matrix_one_core_d": one_core_s / unit.median_s,
         "matrix_median_budget_s": float(np.median([cell.budget_s or 0 for cell in matrix])),
         "cells_unlike_their_route": differing,
         "rank_1000_d": timed(router.rank, points[0], fleet)[1] / unit.median_s,
