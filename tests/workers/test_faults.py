@@ -27,6 +27,7 @@ def test_each_actor_is_killed_in_turn_under_load(living, history):
             load.go_on()
         history.update(client, history.new_times())
 
+        list(client.watch_preprocessing())  # Or it could be frozen in an older version's job.
         with paused(living, "preprocessor-0") as (pid,):
             client.preprocess(["hospital"], origin="depot")
             eventually(lambda: client.status().preprocessing.running)

@@ -1,7 +1,7 @@
 """The coordinator: the one actor that changes the network, and that writes to a lasting disk.
 
 No query passes through it. When it restarts, any gateway hands it the network again, and it finds
-the traffic and the potentials on its disk and the other actors by their names.
+the traffic, the potentials and any reloaded network on its disk, and the actors by their names.
 """
 
 import asyncio

@@ -63,7 +63,8 @@ class Publisher:
 
     def _is_known_to_all_gateways(self, version: int) -> bool:
         now = time.monotonic()
-        return all(known >= version or now - at > _GONE_S for known, at in self._gateways.values())
+        live = [known for known, at in self._gateways.values() if now - at <= _GONE_S]
+        return min(live, default=0) >= version
 
 
 async def _most_of(calls: Iterable[Awaitable[None]]) -> list[BaseException | None]:

@@ -101,7 +101,8 @@ class QueryActor:
         while True:
             self._changed_version.clear()
             self._after_switch()
-            if network != (network := id_of(self._replica.router())):
+            before, network = network, id_of(self._replica.router())
+            if network != before:
                 gc.unfreeze()  # Or a cycle could keep the old network for good.
                 gc.collect()
                 gc.freeze()

@@ -169,9 +169,14 @@ class Cluster:
         while True:
             await asyncio.sleep(POLL_S)
             try:
-                await self.refresh()
+                found = await self._membership()
             except ray.exceptions.RayError as error:
                 log(logging.WARNING, "coordinator_unreachable", error=call_error(error).message)
+                continue
+            is_news = (found.network, found.counts) != (self._id, self.counts)
+            if is_news and not self._refreshing.locked():
+                # Aside, as a gateway that stops calling while it fetches would be taken for gone.
+                self._tasks.start(self.refresh())
 
     async def _membership(self) -> Membership:
         """Confirms a new version at once, as an update may be waiting for that."""
