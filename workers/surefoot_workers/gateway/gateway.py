@@ -99,7 +99,7 @@ class Gateway:
             self._cleanup.push_async_callback(web.stop)
         self._cleanup.push_async_callback(lambda: calls.drain(self._drain_s))
         self._cleanup.push_async_callback(checks.enter_graceful_shutdown)
-        self._cleanup.callback(log, logging.INFO, "draining")
+        self._cleanup.callback(self._announce_drain)
         tasks.keep_running(monitor.await_the_end, daemons, self._fail)
         version = metrics.status.network.version
         ports = {"address": address, "health_address": probes, "metrics_port": metrics_port}
@@ -113,7 +113,12 @@ class Gateway:
         self._stopping = self._stopping or asyncio.create_task(self._cleanup.aclose())
         return self._stopping
 
+    def _announce_drain(self) -> None:
+        if self._drain_s:
+            log(logging.INFO, "draining")
+
     def _fail(self, cause: str) -> None:
+        """The cause stays the log's last line, as a dead Ray may end this process at any moment."""
         log(logging.ERROR, "failed", cause=cause)
         self._drain_s = 0.0
         self._start_stopping()
