@@ -23,7 +23,7 @@ from surefoot_workers.actors.ledger import Ledger
 from surefoot_workers.actors.preprocessing_pool import PreprocessingPool
 from surefoot_workers.actors.publisher import Publisher
 from surefoot_workers.actors.registry import ActorRegistry
-from surefoot_workers.actors.replica import warm_up_updates
+from surefoot_workers.actors.replica import free_the_old_network, warm_up_updates
 from surefoot_workers.errors import CallError, call_error, too_late
 from surefoot_workers.protocol import (
     PREPROCESSOR,
@@ -116,6 +116,7 @@ class Coordinator:
                     same_roads = its_id.roads == self._id.roads
                     self._network, self._id, self._stored = network, its_id, stored
                     await self._publish(same_roads)
+                    self._freeing = asyncio.create_task(asyncio.to_thread(free_the_old_network))
                     return done
             except Exception as failure:
                 if its_id == self._id:

@@ -11,7 +11,7 @@ from surefoot_engine import Cancellation, Policy, Router, SurefootError
 from surefoot_engine.internal import compile_kernels
 from surefoot_workers import reading
 from surefoot_workers.actors import placement
-from surefoot_workers.actors.replica import Replica, id_of
+from surefoot_workers.actors.replica import Replica, free_the_old_network, id_of
 from surefoot_workers.errors import CallError, call_error, too_late
 from surefoot_workers.protocol import (
     Batch,
@@ -103,9 +103,7 @@ class QueryActor:
             self._after_switch()
             before, network = network, id_of(self._replica.router())
             if network != before:
-                gc.unfreeze()  # Or a cycle could keep the old network for good.
-                gc.collect()
-                gc.freeze()
+                free_the_old_network()
             self.mirror()
             self._changed_version.wait()
 

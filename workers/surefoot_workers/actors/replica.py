@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import ctypes
+import gc
+import sys
 import threading
 import time
 from collections.abc import Callable
@@ -135,6 +138,16 @@ def warm_up_updates(network: engine.Network) -> None:
     row = TrafficRow(edge_index=0, mean_s=network.step_s * 10, sd_s=network.step_s)
     with suppress(engine.SurefootError):  # A network without edges.
         apply_traffic(network, TrafficUpdate.from_rows([row]))
+
+
+def free_the_old_network() -> None:
+    time.sleep(1.0)  # For the work that is still on it.
+    gc.unfreeze()  # Or a cycle could keep it for good.
+    gc.collect()
+    gc.freeze()
+    # Each thread has a heap of its own, and glibc would keep a network's worth in every one.
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
 
 
 def _among(network: NetworkId, *routers: engine.Router | None) -> engine.Router | None:
