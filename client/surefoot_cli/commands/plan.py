@@ -2,7 +2,7 @@
 
 Orders have `place` (or `lat` and `lon`), and any of `id`, `earliest`, `latest`, `service`,
 `service_sd` and `load`. Vehicles have `depot` (or `lat` and `lon`), and any of `id`, `start`, `end`
-and `capacity`. It needs PyVRP: pip install 'surefoot[plan]'.
+and `capacity`. It needs PyVRP, which is in the extra `plan`.
 
   surefoot plan city orders.csv --vehicles fleet.csv --probability 90% -o plan.csv --map day.html
 """

@@ -7,4 +7,5 @@ from surefoot_engine.errors import SurefootError
 
 def check_solver() -> None:
     if find_spec("pyvrp") is None:
-        raise SurefootError("planning needs PyVRP: pip install 'surefoot[plan]'")
+        # Not the extra by name: Surefoot is on no registry, where its name may be another's.
+        raise SurefootError('planning needs PyVRP: pip install "pyvrp>=0.14,<0.15"')

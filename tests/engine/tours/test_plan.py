@@ -1,5 +1,7 @@
 import dataclasses
+import re
 import sys
+import tomllib
 from datetime import datetime
 from itertools import permutations, product
 
@@ -255,7 +257,9 @@ def test_no_orders_make_an_empty_plan(city_day):
     assert (plan.tours, plan.unserved, plan.expected_driving_s) == ({}, (), 0)
 
 
-def test_without_the_extra_it_says_what_to_install(city_day, monkeypatch):
+def test_without_the_extra_it_says_what_to_install(city_day, monkeypatch, pytestconfig):
+    project = tomllib.loads((pytestconfig.rootpath / "pyproject.toml").read_text())["project"]
+    (wanted,) = project["optional-dependencies"]["plan"]
     monkeypatch.setitem(sys.modules, "pyvrp", None)
-    with pytest.raises(SurefootError, match=r"pip install 'surefoot\[plan\]'"):
+    with pytest.raises(SurefootError, match=re.escape(f'pip install "{wanted}"')):
         city_day[0].plan(*city_day[1:])
