@@ -100,7 +100,7 @@ def test_fit_to_trips_then_backtest_and_factor(cli, folder):
     city.write("map")
     city.write_drives("drives", 200)
     fitted = cli("fit", "drives/trips.csv", "--network", "map", "--time-zone", "UTC", "-o", "city")
-    assert "trips that were set aside" in fitted.out
+    assert "trips that were held out" in fitted.out
     assert "trips from 2026-03-02" in cli("info", "city").out
     shown = cli("backtest", "city", "drives/trips.csv", "--trips", 40).out
     assert "12:00 to 18:00" in shown

@@ -40,7 +40,7 @@ class FittedTimes:
     """Each period's own factor, as a request would state it."""
     checked_drives: int = 0
     checked_on_time: tuple[float, ...] = ()
-    """In periods set aside, with their factors known: the shares of promises of 50, 80, 90 and 95%
+    """In held-out periods, with their factors known: the shares of promises of 50, 80, 90 and 95%
     that came true. The factors were then corrected."""
 
     def lines(self) -> Iterator[str]:
@@ -56,12 +56,12 @@ class FittedTimes:
         if self.checked_drives:
             shares = ", ".join(f"{share:.0%}" for share in self.checked_on_time)
             yield (
-                f"  On {self.checked_drives:,} drives in periods set aside, each with its factor "
+                f"  On {self.checked_drives:,} drives in held-out periods, each with its factor "
                 f"known, promises of 50, 80, 90 and 95% came true {shares} of the time. "
                 "The factors allow for the difference."
             )
         elif self.period_factors:
-            yield "  Too few whole routes were observed to check the promises on periods set aside."
+            yield "  Too few whole routes were observed to check the promises on held-out periods."
         if self.congestion == Congestion():
             yield "  No shared congestion."
             return
@@ -79,7 +79,7 @@ class FittedTimes:
 
 @dataclass(frozen=True, kw_only=True)
 class FittedTrips:
-    """What a fit to trips or traces found, and how its promises held on trips that it set aside."""
+    """What a fit to trips or traces found, and how its promises held on trips that it held out."""
 
     rests_on: str
     trips: int
@@ -99,7 +99,7 @@ class FittedTrips:
     asked: int
     """The queries to `budget_for` by which the promises were corrected."""
     checks: tuple[Group, ...]
-    """All the trips set aside, and then their groups."""
+    """All the trips held out, and then their groups."""
 
     def lines(self) -> Iterator[str]:
         overall, *groups = self.checks
@@ -111,7 +111,7 @@ class FittedTrips:
             f"{self.quickest[0]}, and {self.slowest[1]:.2f} on {self.slowest[0]}."
         )
         yield (
-            f"Checked on {overall.trips:,} trips that were set aside, and corrected through "
+            f"Checked on {overall.trips:,} trips that were held out, and corrected through "
             f"{self.asked:,} queries. On time:"
         )
         yield from (f"  {line}" for line in group_lines(self.checks))
