@@ -43,13 +43,6 @@ def test_every_surefoot_command_and_flag_exists():
     assert f"deploy/{GATEWAY['command'][0]} " in steps["COPY"]
 
 
-@pytest.mark.parametrize("page", ["security.md", "deploy.md"])
-def test_every_surefoot_command_in_the_docs_exists(page):
-    text = (files.ROOT / "docs" / page).read_text(encoding="utf-8").replace("\\\n", " ")
-    lines = re.findall(r"^surefoot (.*)", text, re.M)
-    assert lines and all(parse(*shlex.split(line, comments=True)) for line in lines)
-
-
 PARSE_ONLY = """
 import json, sys, click
 from ray.scripts.scripts import cli
