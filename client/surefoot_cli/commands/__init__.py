@@ -26,7 +26,7 @@ COMMANDS: dict[str, str] = {
     "tour": "one van's stops, and its chance of being on time at each",
     "plan": "which van serves which orders, so that promises hold",
     # The service
-    "serve": "serve a network over gRPC",
+    "serve": "serve a network over gRPC and HTTP",
     "status": "the state of a running service",
     "reload": "make a running service take up its new network",
     # Observations

@@ -1,4 +1,4 @@
-"""Serve a network over gRPC, until Ctrl-C or SIGTERM.
+"""Serve a network over gRPC, and with --http-port over HTTP, until Ctrl-C or SIGTERM.
 
 It starts a Ray of its own, on loopback, unless --ray-address names a cluster to join. The address
 is printed when requests are answered. Logs go to stderr, one JSON object a line.
