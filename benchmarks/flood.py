@@ -37,7 +37,7 @@ def flood(address, method, requests, rate, seconds):
     with socket.create_connection((host, int(port))) as connection:
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         started, total, unread = time.perf_counter(), int(rate * seconds), b""
-        sent_s, calls, next_tick_s = [], [], 0.0
+        sent_s, calls, answered, next_tick_s = [], [], set(), 0.0
         while len(calls) < total:
             now_s = time.perf_counter() - started
             assert now_s < seconds + PATIENCE_S, "some calls got no reply"
@@ -57,10 +57,13 @@ def flood(address, method, requests, rate, seconds):
             while len(unread) >= 9 and len(unread) >= (end := 9 + int.from_bytes(unread[:3])):
                 kind, flags, stream = struct.unpack(">BBI", unread[3:9])
                 payload, unread = unread[9:end], unread[end:]
-                assert kind not in (RESET, GO_AWAY), f"the service broke off: {payload}"
+                # HTTP/2 lets a server that has answered reset the stream, with no error.
+                is_broken = kind == GO_AWAY or (kind == RESET and stream not in answered)
+                assert not is_broken, f"the service broke off: {payload}"
                 if kind in (SETTINGS, PING) and not flags & ACK:
                     out += _frame(kind, ACK, 0, payload if kind == PING else b"")
                 elif kind == HEADERS and flags & END_STREAM:
                     code = int(re.search(rb"grpc-status[\x01\x02](\d+)", payload)[1])
                     calls.append((sent_s[stream // 2], time.perf_counter() - started, code))
+                    answered.add(stream)
     return calls
