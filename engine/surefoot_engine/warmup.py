@@ -7,10 +7,11 @@ import numpy as np
 
 from surefoot_engine.kernels.cache import mark_complete
 from surefoot_engine.kernels.chernoff import MANY_ROWS, measure
+from surefoot_engine.kernels.grid import Grid
 from surefoot_engine.kernels.packed import need_and_risk
 from surefoot_engine.network.distributions import Distributions, Family
 from surefoot_engine.network.network import Network
-from surefoot_engine.network.pace import KNOTS, Pace
+from surefoot_engine.network.pace import KNOTS, SLOTS, Pace
 from surefoot_engine.network.road_index import road_index
 from surefoot_engine.network.roads import RoadRules
 from surefoot_engine.network.rounding import round_to_steps
@@ -58,7 +59,9 @@ def _ask_as_on_a_map(network: Network) -> None:
     """The second road now leads back, and a vehicle that has come by the first must turn round."""
     rules = RoadRules(np.zeros(2, np.uint8), np.arange(2, dtype=np.int32), np.ones(2))
     topology = Topology(["a", "b"], rules.road, rules.road ^ 1, rules=rules, order=rules.road)
-    times = replace(network.times, trip=TripModel(pace=Pace("UTC", np.zeros(KNOTS))))
+    grid = Grid(0.0, 0.0, 1.0, 2, 2)
+    pace = Pace("UTC", np.zeros(KNOTS), grid, np.zeros((grid.term_count, SLOTS + 1), np.float32))
+    times = replace(network.times, trip=TripModel(pace=pace))
     router = Router(Network(topology, times)).given(depart_at=datetime(2026, 1, 1))
     router.policy("a", 9).guide("b", 9, came_by=0)
     router.route("a", "b", 4)

@@ -1,10 +1,14 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.interpolate import interpn
 
+from surefoot_engine.errors import DataError
+from surefoot_engine.kernels.grid import DISTANCES, FIELDS, Grid
 from surefoot_engine.learning.fit.trips.pace_effects import PaceEffects
-from surefoot_engine.network.pace import KNOT_S, KNOTS, SLOTS, Grid, Pace
+from surefoot_engine.network.pace import KNOT_S, KNOTS, SLOTS, Pace
 
 GRID = Grid(52.0, 179.99, 400.0, 9, 12)
 """It lies across the 180th meridian."""
@@ -66,3 +70,39 @@ def test_unknown_ends_have_the_citys_pace_and_far_ones_no_districts(pace):
     assert pace.log_pace(unknown, far[:1], None).tolist() == [[0]]
     here, there = pace.log_pace(far, np.add(far, (0.01, 0)), EVERY_KNOT)
     assert here == pytest.approx(there, abs=1e-5)
+
+
+def plain_log_pace(local, origin, destination):
+    """For any time, with scipy's interpolation."""
+    start, end = GRID.offsets_m(np.array([origin, destination]))
+    length_m = math.dist(start, end)
+    heading = complex(*(end - start)) / (length_m + 100)
+    axes = [(np.arange(count) - (count - 1) / 2) * GRID.cell_m for count in GRID[3:]]
+    corner = np.array([axis[-1] for axis in axes])
+    fields = local[:-DISTANCES, -1].astype(float).reshape(FIELDS, *GRID[3:])
+
+    def read(field, along):
+        at = np.clip(start + along * (end - start), -corner, corner)
+        return interpn(axes, fields[field], at)[0]
+
+    strengths = 1, heading.real, heading.imag, (heading**2).real, (heading**2).imag
+    on_the_way = [
+        strength * np.mean([read(field, (stop + 0.5) / 8) for stop in range(8)])
+        for field, strength in enumerate(strengths)
+    ]
+    at_the_ends = (read(5, 0) + read(6, 1)) * 3000 / (3000 + length_m)
+    by_distance = np.interp(math.log2(length_m / 250), range(DISTANCES), local[-DISTANCES:, -1])
+    return sum(on_the_way) + at_the_ends + by_distance
+
+
+def test_it_matches_plain_interpolation(pace):
+    rng = np.random.default_rng(4)
+    origins, destinations = points(rng, 30, 0.02), points(rng, 30, 0.02)
+    plain = [plain_log_pace(pace.local, *ends) for ends in zip(origins, destinations, strict=True)]
+    assert pace.log_pace(origins, destinations, None)[:, 0] == pytest.approx(plain, abs=1e-7)
+
+
+def test_a_table_that_does_not_fit_its_grid_is_refused(pace):
+    ends = points(np.random.default_rng(5), 1)
+    with pytest.raises(DataError, match="does not fit its grid"):
+        replace(pace, local=pace.local[:-1]).log_pace(ends, ends, None)

@@ -29,10 +29,11 @@ class Clock:
         timeline: Timeline | None = None,
     ) -> None:
         self.step_s, self.congestion, self.timeline = step_s, congestion, timeline
-        order = np.argsort(congestion.factors)
-        self.factors = frozen(np.array(congestion.factors)[order] * scale, np.float64)
-        self.weights = frozen(np.array(congestion.weights)[order], np.float64)
-        self.mean_factor = congestion.mean * scale
+        factors, self.weights = congestion.rising
+        self.factors, self.mean_factor = (
+            frozen(factors * scale, np.float64),
+            congestion.mean * scale,
+        )
         self._factors: list[float] = self.factors.tolist()
         self.least_factor = self._factors[0]
         self._steps: dict[float, I32] = {}

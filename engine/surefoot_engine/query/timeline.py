@@ -2,12 +2,13 @@
 
 import bisect
 import math
-from datetime import UTC, datetime
+from datetime import datetime
 from functools import partial
 
 import numpy as np
 
 from surefoot_engine.errors import InvalidArgumentError
+from surefoot_engine.kernels.pace import add_up_work
 from surefoot_engine.network.pace import KNOT_S, KNOTS, Pace
 from surefoot_engine.network.schedule import find_zone
 from surefoot_engine.util.arrays import F64
@@ -33,31 +34,32 @@ def work_by_minute(
 ) -> tuple[F64, F64]:
     """Times after leaving that reach past `span_s`, and for each trip the work done by then."""
     first = math.floor(depart_s / _TICK_S)
-    starts_s = (first + np.arange(math.ceil(span_s / _TICK_S) + 2.0)) * _TICK_S
-    at = (starts_s + _offsets_s(pace, starts_s) + _TICK_S / 2 - _MONDAY_S) / KNOT_S
-    knot = np.floor(at).astype(np.int64)
-    least, later = knot.min(), at - knot
-    logs = pace.log_pace(origins, destinations, np.arange(least, knot.max() + 2) % KNOTS)
-    speed = np.exp((later - 1) * logs[:, knot - least] - later * logs[:, knot - least + 1])
-    clock_s = np.append(0.0, starts_s + (_TICK_S - depart_s))
-    work_s = np.zeros((len(origins), len(clock_s)))
-    np.cumsum(speed * np.diff(clock_s), axis=1, out=work_s[:, 1:])
+    starts_s = np.arange(first, first + math.ceil(span_s / _TICK_S) + 2.0) * _TICK_S
+    knots = (starts_s + _offsets_s(pace, starts_s) + (_TICK_S / 2 - _MONDAY_S)) / KNOT_S
+    least, most = math.floor(knots.min()), math.floor(knots.max())
+    logs = pace.log_pace(origins, destinations, np.arange(least, most + 2) % KNOTS)
+    clock_s = np.zeros(len(starts_s) + 1)
+    np.add(starts_s, _TICK_S - depart_s, out=clock_s[1:])
+    work_s = np.empty((len(origins), len(clock_s)))
+    add_up_work(logs, knots - least, clock_s, work_s)
     return clock_s, work_s
 
 
-def _offsets_s(pace: Pace, times_s: F64) -> F64:
+def _offsets_s(pace: Pace, times_s: F64) -> F64 | float:
     """From UTC to the wall clock, which may change on the way."""
     zone = find_zone(pace.time_zone)
 
     def offset_s(time_s: float) -> float:
-        offset = datetime.fromtimestamp(time_s, UTC).astimezone(zone).utcoffset()
+        offset = datetime.fromtimestamp(time_s, zone).utcoffset()
         return offset.total_seconds() if offset else 0.0
 
     def has_offset(wanted_s: float, time_s: float) -> bool:
         return offset_s(time_s) == wanted_s
 
-    offsets_s = np.empty(len(times_s))
     # No zone changes twice within a day, so a change is looked for only in a day that has one.
+    if len(times_s) <= _TICKS_A_DAY and has_offset(steady := offset_s(times_s[0]), times_s[-1]):
+        return steady
+    offsets_s = np.empty(len(times_s))
     for start in range(0, len(times_s), _TICKS_A_DAY):
         day_s = times_s[start : start + _TICKS_A_DAY].tolist()
         first, last = offset_s(day_s[0]), offset_s(day_s[-1])

@@ -5,10 +5,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy import special
 
+from surefoot_engine.kernels.grid import Grid
 from surefoot_engine.learning.fit.trips.pace_effects import usual_week
 from surefoot_engine.learning.fit.trips.roads import Roads
 from surefoot_engine.network.distributions import Distributions, Family
-from surefoot_engine.network.pace import SLOTS, Grid
+from surefoot_engine.network.pace import SLOTS
 from surefoot_engine.network.travel_times import TravelTimes
 from surefoot_engine.util.arrays import F32, F64
 

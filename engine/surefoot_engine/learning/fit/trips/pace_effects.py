@@ -5,15 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array, hstack, vstack
 
-from surefoot_engine.network.pace import (
-    DISTANCES,
-    FIELDS,
-    KNOT_S,
-    KNOTS,
-    SLOT_OF_HOUR,
-    SLOTS,
-    Grid,
-)
+from surefoot_engine.kernels.grid import DISTANCES, FIELDS, Grid
+from surefoot_engine.kernels.pace import TERMS, Terms, write_terms
+from surefoot_engine.network.pace import KNOT_S, KNOTS, SLOT_OF_HOUR, SLOTS
 from surefoot_engine.util.arrays import F32, F64, I32, I64, offsets
 
 _LEAST_CELL_M = 300.0
@@ -173,8 +167,7 @@ class PaceEffects:
         chunks = []
         for start in range(0, len(week_s), _CHUNK):
             some = slice(start, start + _CHUNK)
-            rows, weights = self.grid.terms(origins[some], destinations[some])
-            terms = _rows_of(rows, weights, self.grid.term_count)
+            terms = self._terms(origins[some], destinations[some])
             terms.sum_duplicates()
             hour, later = np.divmod(week_s[some] / 3600 % 168, 1)
             counts, local = np.diff(terms.indptr), 0
@@ -185,6 +178,13 @@ class PaceEffects:
                 local += csr_array(arrays, shape=(len(hour), self.grid.term_count * SLOTS))
             chunks.append(hstack((local, between_knots(week_s[some] / KNOT_S, KNOTS)), "csr"))
         return vstack(chunks, "csr")
+
+    def _terms(self, origins: F64, destinations: F64) -> csr_array:
+        shape = len(origins), TERMS
+        rows, weights = np.empty(shape, np.int64), np.empty(shape)
+        ends = np.ascontiguousarray(origins, float), np.ascontiguousarray(destinations, float)
+        write_terms(self.grid, *ends, Terms(rows.ravel(), weights.ravel()))
+        return _rows_of(rows, weights, self.grid.term_count)
 
 
 def between_knots(at: F64, knots: int) -> csr_array:

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csgraph, csr_array
 
-from surefoot_engine.network.pace import Grid
+from surefoot_engine.kernels.grid import Grid
 from surefoot_engine.network.segments import edge_lengths_m
 from surefoot_engine.network.topology import Topology
 from surefoot_engine.util.arrays import F32, F64, I64, Bools, Ints, offsets, take_rows
