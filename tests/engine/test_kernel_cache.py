@@ -89,3 +89,12 @@ def test_a_kernel_that_cannot_be_saved_gets_a_warning_and_no_error(tmp_path, cap
     cache.save(path, b"code")
     assert f"cannot write {path}" in caplog.text
     assert cache._read(path) is None
+
+
+@pytest.mark.slow
+def test_cached_kernels_load_without_what_compiling_needs(folder, cases):
+    script = ASK + "print('numba.np.linalg' in sys.modules)"
+    command = [sys.executable, "-c", script, cases / "policy-turns-back.csv"]
+    env = os.environ | {"SUREFOOT_CACHE": str(folder.parent)}
+    printed = subprocess.check_output(command, env=env, text=True)
+    assert printed.split() == ["True", "0.9", "True", "False"]

@@ -34,7 +34,7 @@ class _Files(NullCache):  # type: ignore[misc]
         self._function, self._folder = function, folder
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
+        # numba's own cache would first load all that compiling needs: a third of a command's time.
         saved = cache.load(self._path(signature, context))
         return CompileResult._rebuild(context, *pickle.loads(saved)) if saved else None
 
