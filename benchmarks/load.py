@@ -147,13 +147,22 @@ def sizing(path, router, seed):
         return figures | {"one_policy_mb": cache.used_bytes / cache.policies / 1e6}
 
 
-def overload(path, router, seed, seconds=60):
-    """Cold routes, offered on a fixed schedule at five times the rate that the service can take."""
+def overload(path, router, seed):
+    """Cold routes, offered on a fixed schedule at multiples of the rate that can be served."""
     requests = list(map(serialized, random_trips(router, 4000, seed)))
-    with servers.service(path, "--preprocessors", 0) as service, ThreadPoolExecutor() as threads:
+    with servers.service(path, "--preprocessors", 0) as service:
         concurrent_rate(service.address, ROUTE, requests[:500])
         capacity = concurrent_rate(service.address, ROUTE, requests[500:3000])
-        offered = threads.submit(flood, service.address, ROUTE, requests, 5 * capacity, seconds)
+        return {"capacity_per_s": capacity} | {
+            f"times_{times}.{name}": value
+            for times in (2, 5)
+            for name, value in flooded(service, requests, capacity, times).items()
+        }
+
+
+def flooded(service, requests, capacity, times, seconds=60):
+    with ThreadPoolExecutor() as threads:
+        offered = threads.submit(flood, service.address, ROUTE, requests, times * capacity, seconds)
         memory_mb = []
         while not wait([offered], 10).done:
             memory_mb.append((round(service.memory_mb()), round(service.object_store_mb())))
@@ -162,7 +171,6 @@ def overload(path, router, seed, seconds=60):
     refusals_ms = 1e3 * (ended_s - sent_s)[codes == grpc.StatusCode.RESOURCE_EXHAUSTED.value[0]]
     completed = np.count_nonzero((codes == 0) & (ended_s < seconds)) / seconds
     return {
-        "capacity_per_s": capacity,
         "offered_per_s": len(codes) / seconds,
         "completed_per_s": completed,
         "completed_over_capacity": completed / capacity,
