@@ -48,7 +48,7 @@ def test_copies_give_the_very_answers_of_one_core():
         options = {"probability": 0.9, "values": "route"}
         many, one = (list(router.matrix(places, places, **options, workers=n)) for n in (2, 1))
         print(many == one, len(many), len(forks), multiprocessing.active_children())
-    """) == ["True", "True", "True", "3", "True", "144", "5", "[]"]
+    """) == ["True", "True", "True", "2", "True", "144", "3", "[]"]
 
 
 def test_an_endless_batch_can_be_dropped_and_leaves_no_process():
@@ -56,8 +56,8 @@ def test_an_endless_batch_can_be_dropped_and_leaves_no_process():
         found = queries_in_order(lambda k: (k, os.getpid()), itertools.count(), 2)
         items, workers = zip(*itertools.islice(found, 3000))
         del found
-        print(items == tuple(range(3000)), caller == workers[-1], multiprocessing.active_children())
-    """) == ["True", "False", "[]"]
+        print(items == tuple(range(3000)), len(set(workers)), multiprocessing.active_children())
+    """) == ["True", "2", "[]"]
 
 
 def test_a_process_with_another_thread_is_not_copied():
@@ -70,7 +70,7 @@ def test_a_process_with_another_thread_is_not_copied():
 def test_the_work_of_a_copy_that_dies_or_cannot_be_made_is_not_lost():
     assert run("""
         def work(k):
-            if k == 500 and os.getpid() != caller:
+            if k >= 200 and os.getpid() != caller:
                 os.kill(os.getpid(), signal.SIGKILL)
             return k
 
@@ -83,17 +83,37 @@ def test_the_work_of_a_copy_that_dies_or_cannot_be_made_is_not_lost():
             return allowed.pop()()
 
         os.fork = fork
-        print(list(queries_in_order(abs, range(3000), 2)) == list(range(3000)), allowed)
+        print(list(queries_in_order(abs, range(3000), 3)) == list(range(3000)), allowed)
     """) == ["True", "True", "[]"]
 
 
-def test_an_error_in_a_copy_is_raised_in_the_caller():
+def test_an_error_is_raised_in_its_turn_whoever_met_it():
+    assert (
+        run("""
+        for bad in range(100, 3000, 290):
+            found = []
+            try:
+                found.extend(queries_in_order(lambda k: 1 / (k - bad), range(3000), 2))
+            except ZeroDivisionError:
+                print(len(found) == bad and not multiprocessing.active_children())
+    """)
+        == ["True"] * 10
+    )
+
+
+def test_items_and_results_may_be_larger_than_a_pipe():
     assert run("""
-        try:
-            list(queries_in_order(lambda k: 1 / (k - 700), range(3000), 2))
-        except ZeroDivisionError:
-            print(multiprocessing.active_children())
-    """) == ["[]"]
+        items = [bytes([k]) * 1_000_000 for k in range(40)]
+        parallel._CHUNK_S = 0.0
+        print(list(queries_in_order(lambda item: 2 * item, items, 2)) == [2 * x for x in items])
+    """) == ["True"]
+
+
+def test_an_unfinished_batch_does_not_hold_up_the_end_of_a_program():
+    assert run("""
+        found = queries_in_order(abs, itertools.count(), 2)
+        print(sum(itertools.islice(found, 100)), len(multiprocessing.active_children()))
+    """) == ["4950", "1"]
 
 
 def is_running(pid):
@@ -116,5 +136,5 @@ def test_copies_end_with_a_caller_that_is_killed():
     give_up = time.monotonic() + 30
     while any(map(is_running, copies)) and time.monotonic() < give_up:
         time.sleep(0.05)
-    assert len(copies) == 3
+    assert len(copies) == 2
     assert not any(map(is_running, copies))

@@ -24,7 +24,7 @@ _THREAD_S = 0.00075
 """A query that takes so long leaves the GIL free enough for one more thread."""
 _PROCESS_S = 0.05
 """So much work pays for one more process."""
-_CHUNK_S = 0.02
+_CHUNK_S = 0.015
 _MOST_PROCESSES = 16
 """The caller could not unpack the results of more."""
 
@@ -55,7 +55,7 @@ def _count(workers: int | None) -> int:
 def _by_speed(
     work: Callable[[Item], Result], items: Iterator[Item], workers: int, queries: int
 ) -> Iterator[Result]:
-    from surefoot_engine.util.forks import Forks, may_fork
+    from surefoot_engine.util.forks import in_copies, may_fork
 
     times_s = []
     for item in islice(items, max(_SAMPLE // queries, 2)):
@@ -71,8 +71,7 @@ def _by_speed(
         ahead = list(islice(items, workers * each))
         items, processes = chain(ahead, items), len(ahead) // each
         if processes > threads and may_fork():
-            with Forks(work, processes) as forks:
-                yield from _in_chunks(forks.start, items, processes, chunk)
+            yield from in_copies(work, _chunks(items, chunk), processes)
             return
     yield from in_order(work, items, threads, chunk)
 
@@ -81,28 +80,18 @@ def _threaded(
     work: Callable[[Item], Result], items: Iterator[Item], workers: int, chunk: int
 ) -> Iterator[Result]:
     pool = ThreadPoolExecutor(workers, thread_name_prefix="surefoot")
-
-    def start(some: list[Item]) -> Callable[[], list[Result]]:
-        future: Future[list[Result]] = pool.submit(lambda: list(map(work, some)))
-        return future.result
-
+    pending: deque[Future[list[Result]]] = deque()
     try:
-        yield from _in_chunks(start, items, workers, chunk)
+        for some in _chunks(items, chunk):
+            pending.append(pool.submit(list, map(work, some)))
+            if len(pending) > 8 * workers:
+                yield from pending.popleft().result()
+        while pending:
+            yield from pending.popleft().result()
     finally:
         pool.shutdown(cancel_futures=True)
 
 
-def _in_chunks(
-    start: Callable[[list[Item]], Callable[[], list[Result]]],
-    items: Iterator[Item],
-    workers: int,
-    chunk: int,
-) -> Iterator[Result]:
-    """`start` sets a chunk going, and gives a function that waits for its results."""
-    pending: deque[Callable[[], list[Result]]] = deque()
-    while some := list(islice(items, chunk)):
-        pending.append(start(some))
-        if len(pending) > 8 * workers:
-            yield from pending.popleft()()
-    while pending:
-        yield from pending.popleft()()
+def _chunks(items: Iterator[Item], size: int) -> Iterator[list[Item]]:
+    while some := list(islice(items, size)):
+        yield some
