@@ -19,7 +19,7 @@ from trips import usual_budget_s
 from surefoot_engine import Router, SurefootError, load_network
 from surefoot_engine.learning.backtest.scores import LEVELS, score, score_groups
 from surefoot_engine.network.segments import distance_m
-from surefoot_engine.util.parallel import in_order
+from surefoot_engine.util.parallel import queries_in_order
 
 FEW = 10_000
 """Below this many trips, the baseline has fewer and smaller trees."""
@@ -65,7 +65,7 @@ def our_budgets_s(router, judged):
         except SurefootError:
             return [np.nan] * len(LEVELS)
 
-    return np.array(list(in_order(ask, questions(judged), None)))
+    return np.array(list(queries_in_order(ask, questions(judged), None, len(LEVELS))))
 
 
 def cpu_s(call, *args):
