@@ -3,7 +3,7 @@ name: surefoot
 
 services:
   surefoot:
-    image: surefoot:0.1.0
+    image: surefoot:0.2.0
     build:
       context: ..
       dockerfile: deploy/Dockerfile

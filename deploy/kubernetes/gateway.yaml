@@ -23,7 +23,7 @@ spec:
         seccompProfile: {type: RuntimeDefault}
       containers:
         - name: gateway
-          image: surefoot:0.1.0
+          image: surefoot:0.2.0
           command: [join-and-serve]
           args:
             - /network

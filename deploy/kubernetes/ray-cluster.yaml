@@ -24,7 +24,7 @@ spec:
           seccompProfile: {type: RuntimeDefault}
         containers:
           - name: ray-head
-            image: surefoot:0.1.0
+            image: surefoot:0.2.0
             env: &env
               - name: RAY_AUTH_MODE
                 value: token
@@ -77,7 +77,7 @@ spec:
           securityContext: *pod-security
           containers:
             - name: ray-worker
-              image: surefoot:0.1.0
+              image: surefoot:0.2.0
               env: *env
               resources:
                 requests: {cpu: "2", memory: 6Gi}

@@ -28,11 +28,11 @@ from surefoot_engine import (
     save_traffic,
 )
 from surefoot_engine.potentials import Job, Preprocessor
-from tests.maps import node, osm_text, restriction, way
+from tests.maps import at, node, osm_text, restriction, way
 from tests.released import surface
 from tests.released.answers import answer, open_network
 
-HORIZON_S = 150
+HORIZON_S = 400
 TABLE = """\
 from,to,name,time_s,samples_s,histogram,mean_s,sd_s,family,mixture,min_s
 yard,mill,Mill Lane,11,,,,,,,
@@ -105,6 +105,29 @@ def store_fitted(folder):
     store_traffic(folder, [TrafficRow("b", "c", samples_s=[5, 6, 14])], time_set="rush")
 
 
+def store_trips(folder, scratch):
+    """Blocks of 500 m for a van, fitted to a week of trips. Mornings are slow eastwards."""
+    rng, sides = np.random.default_rng(2), range(1, 5)
+    junctions = [node(10 * y + x, 500 * x + 9 * y, 480 * y + 5 * x) for y in sides for x in sides]
+    streets = [way(y, [10 * y + x for x in sides], {"name": f"Street {y}"}) for y in sides]
+    avenues = [way(4 + x, [10 * y + x for y in sides], {"highway": "tertiary"}) for x in sides]
+    (scratch / "town.osm").write_text(osm_text(*junctions, *streets, *avenues), "utf-8")
+    town = import_network(scratch / "town.osm", profile="van")[0]
+    rows = ["timestamp,from_lat,from_lon,to_lat,to_lon,time_s"]
+    for trip in range(700):
+        start, end = rng.choice(16, 2, replace=False)
+        ends_m = 500 * (np.array([divmod(start, 4), divmod(end, 4)]) + 1) * (1, 0.96)
+        (east_m, north_m), hour = ends_m[1] - ends_m[0], rng.integers(6, 22)
+        pace = rng.lognormal(0.4 * (hour < 10 and east_m > 0), 0.2)
+        points = ",".join(f"{degrees:.6f}" for each in ends_m for degrees in at(*each))
+        time_s = pace * (40 + (abs(east_m) + abs(north_m)) / 8)
+        rows.append(f"2026-03-{2 + trip % 7:02}T{hour:02}:{trip % 60:02}:00,{points},{time_s:.0f}")
+    network, report = fit_network("\n".join(rows).encode(), network=town, time_zone="Europe/Lisbon")
+    assert network.times.trip.pace.local.any()
+    save_network(network, folder, notes=report.lines())
+    store_traffic(folder, [TrafficRow("11", "12", factor=2), TrafficRow("11", "21", factor=1.5)])
+
+
 def store_table(path):
     """Every form of travel time, in a lone table."""
     path.write_text(TABLE, "utf-8")
@@ -147,7 +170,7 @@ def trip_questions(folder, about, places, *, every=True, potentials=False):
     yield sure
     yield question("route", **trip, budget_s=round(0.8 * budget_s))
     yield question("policy.probability", policy, **left)
-    if about["network"] != "fitted" or "factor" in about.get("given", ()):
+    if about["network"] not in ("fitted", "trips") or "factor" in about.get("given", ()):
         yield question("policy.guide", policy, **left)
     if potentials:
         yield question("potentials", time_set=about.get("given", {}).get("time_set"))
@@ -199,6 +222,12 @@ def questions(folder):
         for places in ["a", "f"], ["b", "c"], ["d", "e"]:
             yield from trip_questions(folder, fitted | live | given, places, every=False)
 
+    trips, morning = {"network": "trips"}, {"given": {"depart_at": "2026-07-06T08:50"}}
+    yield from trip_questions(folder, trips | morning, ["11", "23", "44"])
+    for given in {}, {"factor": 1.2}, {"depart_at": "2026-07-04T15:00"}:
+        for places in ["11", "44"], ["44", "11"]:
+            yield from trip_questions(folder, trips | live | {"given": given}, places, every=False)
+
     yield from trip_questions(folder, table, on_table, potentials=True)
     yield from trip_questions(folder, table | live, on_table)
 
@@ -208,6 +237,7 @@ def record(folder):
     stored.mkdir(parents=True)
     with tempfile.TemporaryDirectory() as scratch:
         store_map(stored / "map", Path(scratch))
+        store_trips(stored / "trips", Path(scratch))
     store_fitted(stored / "fitted")
     store_table(stored / "roads.csv")
 

@@ -18,6 +18,7 @@ from surefoot_engine import (
 from tests.released.answers import answer, differences
 
 NETWORKS = ["map", "fitted", "roads.csv"]
+"""Those that every release has stored, each with potentials."""
 
 
 @pytest.fixture
@@ -42,17 +43,20 @@ def changes(release, stored):
     return ask
 
 
-@pytest.mark.parametrize("network", NETWORKS)
-def test_the_answers_are_those_of_the_release(changes, network):
-    assert changes(network) == []
+def folders(stored):
+    return sorted(path for path in stored.iterdir() if not path.suffix and path.name[0] != ".")
 
 
-@pytest.mark.parametrize("network", ["map", "fitted"])
-def test_a_network_that_is_saved_again_keeps_its_answers_traffic_and_potentials(
-    stored, changes, network
-):
-    save_network(load_network(stored / network), stored / network)
-    assert changes(network) == []
+def test_the_answers_are_those_of_the_release(stored, changes):
+    for network in "roads.csv", *(folder.name for folder in folders(stored)):
+        assert changes(network) == []
+
+
+def test_a_network_that_is_saved_again_keeps_its_answers_traffic_and_potentials(stored, changes):
+    assert len(folders(stored)) >= 2
+    for folder in folders(stored):
+        save_network(load_network(folder), folder)
+        assert changes(folder.name) == []
 
 
 def test_new_traffic_adds_to_the_stored(stored):
@@ -67,7 +71,7 @@ def test_new_traffic_adds_to_the_stored(stored):
     after = restore_traffic(load_network(stored / "map"))
     assert after.version == before.version + 1
     assert trip_s(after, "22", "32") == pytest.approx(trip_s(own, "22", "32"))
-    assert trip_s(after, "11", "21") == pytest.approx(2 * trip_s(own, "11", "21"))
+    assert trip_s(after, "11", "21") == trip_s(before, "11", "21") > trip_s(own, "11", "21") + 5
 
 
 @pytest.mark.parametrize("network", NETWORKS)

@@ -37,12 +37,6 @@ class Congestion:
     def mean(self) -> float:
         return sum(f * w for f, w in zip(self.factors, self.weights, strict=True))
 
-    @cached_property
-    def rising(self) -> tuple[F64, F64]:
-        """The factors in order, and their weights."""
-        factors, weights = np.array((self.factors, self.weights))[:, np.argsort(self.factors)]
-        return frozen(factors, np.float64), frozen(weights, np.float64)
-
 
 @dataclass(frozen=True, eq=False)
 class TripModel:

@@ -1,5 +1,7 @@
 """Between the user's seconds and the network's steps, under congestion factors."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -8,11 +10,18 @@ from surefoot_engine.errors import InvalidArgumentError
 from surefoot_engine.kernels.arrival import FUZZ, Ticks
 from surefoot_engine.network.travel_times import Congestion
 from surefoot_engine.query.timeline import Timeline
-from surefoot_engine.util.arrays import I32, frozen
+from surefoot_engine.util.arrays import F64, I32, frozen
 
 _STEADY = Ticks(np.empty(0), np.empty(0))
 _REMEMBERED = 2048
 """A query asks about one budget several times, and the cells of a matrix share theirs."""
+
+
+@lru_cache(maxsize=16)
+def _rising(factors: tuple[float, ...], weights: tuple[float, ...]) -> tuple[F64, F64]:
+    """Both in the order of the factors. With a pace, every trip makes a clock of its own."""
+    ordered = np.array((factors, weights))[:, np.argsort(factors)]
+    return frozen(ordered[0], np.float64), frozen(ordered[1], np.float64)
 
 
 class Clock:
@@ -29,7 +38,7 @@ class Clock:
         timeline: Timeline | None = None,
     ) -> None:
         self.step_s, self.congestion, self.timeline = step_s, congestion, timeline
-        factors, self.weights = congestion.rising
+        factors, self.weights = _rising(tuple(congestion.factors), tuple(congestion.weights))
         self.factors, self.mean_factor = (
             frozen(factors * scale, np.float64),
             congestion.mean * scale,
