@@ -23,6 +23,7 @@ from surefoot_client import AsyncClient, InvalidArgumentError, Trip, Vehicle
 from surefoot_engine import Router, load_network, save_network
 from surefoot_engine.network.pace import KNOTS, Pace
 from surefoot_engine.network.travel_times import TripModel
+from surefoot_workers.actors.popularity import POPULAR
 from tests.maps import at, node, osm_network, way
 from tests.services import Service, eventually, plain
 
@@ -141,7 +142,8 @@ def test_the_snap_radius_is_the_callers(cli, ask, refusal, source):
 
 def test_a_warm_policy_serves_its_own_radius_only(service, router):
     wide = service.client.given(snap_radius_m=200)
-    eventually(lambda: wide.route(START, QUAY, 600).stats.warm, "a warm route")
+    eventually(lambda: wide.frontier(START, QUAY, 600).stats.warm, "a warm policy")
+    assert wide.route(START, QUAY, 600).stats.warm
     fleet = [Vehicle("van", START, 600)]
     for radius_m in 200, None, 0, 200:
         here, there = (each.given(snap_radius_m=radius_m) for each in (router, service.client))
@@ -150,6 +152,17 @@ def test_a_warm_policy_serves_its_own_radius_only(service, router):
     with pytest.raises(InvalidArgumentError) as caught:
         service.client.given(snap_radius_m=float("nan")).rank(QUAY, fleet)
     assert caught.value.field == "snap_radius_m"
+
+
+def test_on_a_map_routes_alone_warm_no_policy(service):
+    client = service.client
+    for _ in range(3 * POPULAR):
+        client.route("3", "1", 1500)
+    # The most popular is warmed first, so by now the routes' policy would be there.
+    for _ in range(POPULAR):
+        client.frontier("3", "4", 1500)
+    eventually(lambda: client.route("3", "4", 1500).stats.warm, "a warm policy")
+    assert not client.route("3", "1", 1500).stats.warm
 
 
 def test_a_modelled_chance_is_never_printed_above_99(cli, ask, source, tmp_path):
@@ -193,9 +206,8 @@ def test_every_question_of_the_service_follows_the_departure(service, router):
 
 def test_one_warm_policy_serves_every_departure_and_factor(service):
     client = service.client
-    eventually(
-        lambda: client.given(depart_at=CALM).route("1", "3", 1500).stats.warm, "a warm route"
-    )
+    calm = client.given(depart_at=CALM)
+    eventually(lambda: calm.frontier("1", "3", 1500).stats.warm, "a warm policy")
     built = client.status().cache.built
     for given in {"depart_at": RUSH}, {"depart_at": RISING, "factor": 1.3}:
         assert client.given(**given).route("1", "3", 1200).stats.warm
