@@ -9,7 +9,6 @@ from typing import Any, Concatenate, ParamSpec, Self, TypeVar
 import grpc.aio
 
 from surefoot.v1.common_pb2 import Conditions
-from surefoot.v1.routing_pb2 import GetStatusRequest
 from surefoot_client import _calls as calls
 from surefoot_client._base import Attempts, BaseClient
 from surefoot_client._calls import Call
@@ -188,7 +187,8 @@ class AsyncClient(BaseClient):
                         for finished in pending.settle(response):
                             yield finished
                 except grpc.RpcError as failure:
-                    await asyncio.sleep(attempts.pause_s(await _broken(failure, self)))
+                    error = await _broken(failure, self, "StreamRoutes")
+                    await asyncio.sleep(attempts.pause_s(error))
                 finally:
                     sender.cancel()
                     stream.cancel()
@@ -209,14 +209,14 @@ class AsyncClient(BaseClient):
         await self.close()
 
 
-async def _broken(failure: Any, client: AsyncClient) -> SurefootError:
+async def _broken(failure: Any, client: AsyncClient, method: str) -> SurefootError:
     address = client.address
     # If a write notices the end of a stream first, grpc.aio hides the cause behind INTERNAL.
     if failure.code() == grpc.StatusCode.INTERNAL and "from Core" in (failure.details() or ""):
-        try:  # A single call tells whether it was the token, or the connection.
-            await client._connection.method("GetStatus")(GetStatusRequest(), timeout=1.0)
+        try:  # An empty stream is refused for the same cause, and has no write to hide it.
+            await client._connection.method(method)(iter(()), timeout=1.0).read()
         except grpc.RpcError as probe:
-            if probe.code() in (grpc.StatusCode.UNAUTHENTICATED, grpc.StatusCode.UNAVAILABLE):
+            if probe.code() != grpc.StatusCode.DEADLINE_EXCEEDED:
                 return from_rpc(probe, address)
         return UnavailableError(f"the service at {address} is not available: the stream broke")
     return from_rpc(failure, address)
@@ -271,7 +271,7 @@ class AsyncPolicy:
             if isinstance(failure, TimeoutError):
                 raise DeadlineExceededError("no guidance came in time") from None
             if isinstance(failure, grpc.RpcError):
-                raise await _broken(failure, self._client) from None
+                raise await _broken(failure, self._client, "Guide") from None
             raise
 
     def close(self) -> None:

@@ -135,8 +135,11 @@ def test_streams_past_the_limit_are_refused_until_one_closes(service):
         vehicles = [client.policy("depot") for _ in range(MAX_STREAMS + 1)]
         for vehicle in vehicles[:-1]:
             await vehicle.guide("home", 10)
-        with pytest.raises(OverloadedError, match="open streams"):
-            await vehicles[-1].guide("home", 10)
+        for _ in range(300):  # The refusal races with the client's first write.
+            with pytest.raises(OverloadedError, match="open streams"):
+                await vehicles[-1].guide("home", 10)
+            with pytest.raises(OverloadedError, match="open streams"):
+                await anext(client.route_many([Trip(*TRIP)] * 200))
         vehicles[0].close()
 
     run(service, scenario)
