@@ -220,4 +220,5 @@ def test_a_gateway_whose_head_node_is_lost_exits_with_an_error(cluster):
                 if Path(f"/proc/{pid}/comm").read_text() in ("raylet\n", "gcs_server\n"):
                     os.kill(pid, signal.SIGKILL)
     assert cluster.second.process.wait(PATIENCE_S) == 1
-    assert "has died" in cluster.second.stderr.splitlines()[-1]
+    (failed,) = cluster.second.events("failed")
+    assert "has died" in failed["cause"]

@@ -118,7 +118,7 @@ class Gateway:
             log(logging.INFO, "draining")
 
     def _fail(self, cause: str) -> None:
-        """The cause stays the log's last line, as a dead Ray may end this process at any moment."""
+        """The cause is logged first, as a dead Ray may end this process at any moment."""
         log(logging.ERROR, "failed", cause=cause)
         self._drain_s = 0.0
         self._start_stopping()
