@@ -22,6 +22,7 @@ from surefoot_client import (
     UnavailableError,
 )
 from surefoot_engine import load_network, save_network
+from surefoot_workers.actors.popularity import POPULAR
 from surefoot_workers.gateway.health import ADMIN
 from surefoot_workers.limits import MAX_OPEN_UPDATES
 from tests.services import PATIENCE_S, Service, descendants, eventually, paused, running
@@ -105,7 +106,8 @@ def test_a_request_that_kills_is_tried_twice_more_and_takes_no_other_along(
 
 def test_a_policy_whose_warming_kills_is_given_up(service, client, sabotage):
     def deaths_after_asking():
-        assert client.route("home", "77", 900).status == "ok"
+        for _ in range(POPULAR):  # Enough to tempt a new actor, if it gets to hear of them.
+            assert client.route("home", "77", 900).status == "ok"
         return len(dead.read_text().split())
 
     (dead := sabotage / "warmers").touch()
@@ -187,5 +189,6 @@ def test_when_the_raylet_dies_the_service_exits_with_an_error(service, client):
         os.kill(raylet, signal.SIGKILL)
         assert service.process.wait(PATIENCE_S) == 1
         assert isinstance(waiting.exception(), UnavailableError)
-    assert "raylet on this machine has died" in service.stderr.splitlines()[-1]
+    (failed,) = service.events("failed")
+    assert "raylet on this machine has died" in failed["cause"]
     eventually(lambda: not any(map(running, started)))

@@ -25,7 +25,7 @@ class Directory:
         self._revision = Revision()
         self._uses: dict[PolicyKey, Use] = {}
         self._warming: PolicyKey | None = None
-        self._deaths: Counter[PolicyKey | None] = Counter()
+        self._deaths: Counter[PolicyKey] = Counter()
         self._urgent = asyncio.Event()
         self.policies: dict[PolicyKey, Ref] = {}
 
@@ -59,11 +59,19 @@ class Directory:
             listing: Listing = await self._actor.exchange.remote(uses, known)
         except ray.exceptions.RayError:
             self._revision, self.policies = Revision(), {}
-            self._deaths[self._warming] += 1
-            self._warming = None
+            self._died()
             return False
+        if self._revision.incarnation not in ("", listing.revision.incarnation):
+            self._died()  # It may have been replaced between two exchanges.
         self._warming = listing.warming
         if listing.keys is not None and known == self._revision:
             refs = self.policies | listing.added
             self._revision, self.policies = listing.revision, {k: refs[k] for k in listing.keys}
         return listing.busy
+
+    def _died(self) -> None:
+        key, self._warming = self._warming, None
+        if key is not None:
+            self._deaths[key] += 1
+            if self._deaths[key] >= _MAX_DEATHS:
+                self._uses.pop(key, None)  # What was asked while the actor was dying.
