@@ -72,6 +72,10 @@ def test_new_traffic_adds_to_the_stored(stored):
     assert after.version == before.version + 1
     assert trip_s(after, "22", "32") == pytest.approx(trip_s(own, "22", "32"))
     assert trip_s(after, "11", "21") == trip_s(before, "11", "21") > trip_s(own, "11", "21") + 5
+    doubled, _ = apply_traffic(own, TrafficUpdate.from_rows([TrafficRow("11", "21", factor=2)]))
+    assert trip_s(after, "11", "21") == pytest.approx(trip_s(doubled, "11", "21"))
+    if own.times.trip is None:  # Traffic does not stretch a trip's ends.
+        assert trip_s(after, "11", "21") == pytest.approx(2 * trip_s(own, "11", "21"))
 
 
 @pytest.mark.parametrize("network", NETWORKS)
